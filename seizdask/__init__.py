@@ -1,0 +1,1 @@
+"""Batch EEG seizure-prediction studies on Dask."""

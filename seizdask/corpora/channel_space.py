@@ -1,0 +1,126 @@
+"""Choose the channels and the rate that all of a study's recordings are brought to."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from seizdask.corpora.channels import Montage, canonical, montage_of, plain
+from seizdask.corpora.model import Note, Recording, Signal
+from seizdask.errors import SeizdaskError, counted, listing, suggestion
+
+MOST_CHANNELS = 1024
+LOWEST_RATE_HZ = 10
+
+Layouts = dict[tuple[Signal, ...], list[Recording]]
+
+
+def by_layout(recordings: Sequence[Recording]) -> Layouts:
+    layouts: Layouts = defaultdict(list)
+    for recording in recordings:
+        layouts[recording.header.signals].append(recording)
+    return layouts
+
+
+def choose_channels(layouts: Layouts, wanted: Sequence[str] | None, standard: Sequence[str]) -> tuple[str, ...]:
+    montages = [montage_of(signals) for signals in layouts]
+    if wanted is not None:
+        chosen = [_known(name, montages) for name in wanted]
+        if repeated := [name for name, times in Counter(chosen).items() if times > 1]:
+            raise SeizdaskError(f"corpus.channels: {listing(repeated)} is named twice. Remove one.")
+    elif any(montage.terms(name) for montage in montages for name in standard):
+        chosen = list(standard)
+    else:
+        chosen = _shared(layouts)
+    if not chosen:
+        labels = listing(dict.fromkeys(signal.label for signals in layouts for signal in signals), 30)
+        raise SeizdaskError(f"No signal looks like EEG. Name the ones to use in corpus.channels: {labels}.")
+    if len(chosen) > MOST_CHANNELS:
+        raise SeizdaskError(
+            f"The patients have {len(chosen):,} different channels, and the limit is {MOST_CHANNELS:,}. "
+            "Narrow corpus.patients or corpus.channels."
+        )
+    return tuple(chosen)
+
+
+def _known(name: str, montages: list[Montage]) -> str:
+    for spelling in (plain(name), canonical(name), name.upper()):
+        if any(montage.terms(spelling) for montage in montages):
+            return spelling
+    present = dict.fromkeys(channel for montage in montages for channel in montage.direct)
+    raise SeizdaskError(
+        f"corpus.channels: no recording has {name!r} or signals to derive it from. {suggestion(name, present)}"
+    )
+
+
+def _shared(layouts: Layouts) -> list[str]:
+    """The channels that every patient has for at least half of their time.
+
+    One odd patient does not shrink the study to a few channels: then it is those that most patients have.
+    A patient who would be left with none, as with intracranial contacts, adds their own.
+    """
+    names = dict.fromkeys(name for signals in layouts for name in montage_of(signals).eeg)
+    total_s: dict[str, float] = defaultdict(float)
+    held_s: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for signals, recordings in layouts.items():
+        held = [name for name in names if montage_of(signals).terms(name)]
+        for recording in recordings:
+            duration_s = recording.duration_s
+            total_s[recording.patient] += duration_s
+            for name in held:
+                held_s[recording.patient][name] += duration_s
+    own = [{name for name, s in held_s[patient].items() if 2 * s >= total} for patient, total in total_s.items()]
+    holders = Counter(name for channels in own for name in channels)
+    everyone = {name for name, count in holders.items() if count == sum(map(bool, own))}
+    most = {name for name, count in holders.items() if 2 * count > len(own)}
+    shared = everyone if 3 * len(everyone) >= len(most) else most
+    chosen = shared.union(*(channels for channels in own if not channels & shared))
+    return [name for name in names if name in chosen or not chosen]
+
+
+def choose_rate(layouts: Layouts, channels: Sequence[str], wanted: int | None) -> int:
+    """The rate at which most of the chosen channels' time was recorded."""
+    seconds: dict[int, float] = defaultdict(float)
+    for signals, recordings in layouts.items():
+        duration_s = sum(recording.duration_s for recording in recordings)
+        for position in _used(signals, channels):
+            seconds[round(signals[position].rate_hz)] += duration_s
+    rate_hz = wanted or max(seconds, key=lambda rate: (seconds[rate], rate))
+    if rate_hz < LOWEST_RATE_HZ:
+        raise SeizdaskError(
+            f"The channels {listing(channels)} have {rate_hz} samples a second, too few for EEG. "
+            "Name the EEG signals in corpus.channels."
+        )
+    return rate_hz
+
+
+def _used(signals: tuple[Signal, ...], channels: Sequence[str]) -> list[int]:
+    return sorted({position for name in channels for position, _ in montage_of(signals).terms(name) or ()})
+
+
+def channel_notes(layouts: Layouts, channels: Sequence[str], rate_hz: int) -> Iterator[Note]:
+    """What is done to bring the files into the channel space, said once for all the files it holds for."""
+    files: dict[str, list[str]] = defaultdict(list)
+    for signals, recordings in layouts.items():
+        for text in _changes(signals, channels, rate_hz):
+            files[text] += [recording.file for recording in recordings]
+    for text, names in files.items():
+        yield Note(names[0] if len(names) == 1 else f"{counted(len(names), 'file')} ({listing(names, 3)})", text)
+
+
+def _changes(signals: tuple[Signal, ...], channels: Sequence[str], rate_hz: int) -> Iterator[str]:
+    montage, used = montage_of(signals), _used(signals, channels)
+    terms = {name: montage.terms(name) for name in channels}
+    if absent := [name for name, found in terms.items() if found is None]:
+        yield f"absent, and stored as NaN: {listing(absent, 30)}."
+    if derived := [name for name, found in terms.items() if found and (len(found) > 1 or found[0][1] < 0)]:
+        yield f"derived from other signals: {listing(derived, 30)}."
+    if twice := [name for name in dict.fromkeys(montage.duplicates) if name in channels]:
+        yield f"{listing(twice)} comes more than once; the first is used."
+    if montage.renamed:
+        yield f"old electrode names are read as the new: {listing(montage.renamed)}."
+    if montage.references:
+        yield f"{listing(montage.references)} is taken as the reference and left out of the names."
+    for rate in sorted({signals[position].rate_hz for position in used} - {rate_hz}):
+        lacking = f"; they hold nothing above {float(rate) / 2:g} Hz" if rate < rate_hz else ""
+        yield f"signals at {float(rate):g} Hz are resampled to {rate_hz} Hz{lacking}."
+    if unused := [name for name in montage.eeg if montage.direct[name] not in used]:
+        yield f"not among the study's channels: {listing(unused, 12)}."

@@ -1,0 +1,129 @@
+"""Place one patient's files on their timeline."""
+
+import filecmp
+import math
+import re
+from collections import defaultdict
+from itertools import pairwise
+
+from seizdask.corpora.model import Note, Recording
+from seizdask.errors import SeizdaskError, listing
+from seizdask.timeline import DAY_S, EPSILON_S, HOUR_S
+
+MOST_TIMELINE_DAYS = 3653
+_LONGEST_GAP_DAYS = 30
+_SHORTENED_GAP_DAYS = 7
+_ROUNDING_S = 2  # start times are whole seconds, so files that abut can seem to overlap
+
+Chain = list[tuple[float, Recording]]  # recordings at known distances from each other
+
+
+def natural_key(name: str) -> tuple[list[str | int], str]:
+    """Sorts `PN10-7.8.9` before `PN10-10`."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
+
+
+def copies(recordings: list[Recording]) -> dict[str, Recording]:
+    """Files that equal another byte for byte, each with the one that it repeats."""
+    originals: dict[object, list[Recording]] = defaultdict(list)
+    found = {}
+    for recording in sorted(recordings, key=lambda r: (len(r.file), natural_key(r.file))):
+        header = recording.header
+        alike = originals[header.date, header.time_of_day, header.stretches, header.signals]
+        # Placeholder dates make many files look alike; comparing with the last few keeps this linear.
+        same = (r for r in alike[-8:] if filecmp.cmp(r.header.path, header.path, shallow=False))
+        if original := next(same, None):
+            found[recording.file] = original
+        else:
+            alike.append(recording)
+    return found
+
+
+def is_placeholder(recording: Recording) -> bool:
+    date = recording.header.date
+    return date is None or (date.month, date.day) == (1, 1)
+
+
+def place(patient: str, recordings: list[Recording], clock: str) -> list[Note]:
+    """Set each `start_s`, and sort the recordings by it."""
+    recordings.sort(key=lambda recording: natural_key(recording.file))
+    notes: list[Note] = []
+    chains: dict[object, Chain] = defaultdict(list)
+    dated, why_not = _dated(patient, recordings, clock)
+    if dated:
+        chains["dated"] = dated
+    on_calendar = {recording.file for _, recording in dated}
+    for recording in recordings:
+        if recording.file not in on_calendar:
+            name, offset_s = recording.session or (recording.file, 0.0)
+            chains[(name,)].append((offset_s, recording))
+
+    start_s = 0.0
+    for chain in chains.values():
+        notes += _lay_out(sorted(chain, key=lambda link: link[0]), start_s)
+        start_s = math.ceil((max(r.end_s for _, r in chain) + DAY_S) / HOUR_S) * float(HOUR_S)
+    if len(chains) > 1:
+        undated = listing(r.file for r in recordings if r.file not in on_calendar)
+        what = f"no valid start date in {undated}; put after the others," if dated else f"{why_not}; they are laid out"
+        notes.append(Note(patient, f"{what} in name order, a day apart on whole hours."))
+    in_name_order = list(recordings)
+    recordings.sort(key=lambda recording: recording.start_s)
+    for earlier, later in pairwise(in_name_order):
+        if later.start_s < earlier.start_s and {earlier.file, later.file} <= on_calendar:
+            notes.append(Note(later.file, f"it was recorded before {earlier.file}, and is placed so."))
+    if recordings[-1].end_s > MOST_TIMELINE_DAYS * DAY_S:
+        raise SeizdaskError(
+            f"{patient}: the timeline would span {recordings[-1].end_s / DAY_S:,.0f} days, and the limit is "
+            f"{MOST_TIMELINE_DAYS:,}. Split the files among several folders and join them with corpus.same_person."
+        )
+    return notes
+
+
+def _dated(patient: str, recordings: list[Recording], clock: str) -> tuple[Chain, str]:
+    """The files that their start dates place, or the reason that none is."""
+    dates = sorted(((r.header.date, r) for r in recordings if r.header.date), key=lambda link: link[0])
+    unknown = "the time between its files is unknown"
+    if clock == "unknown":
+        return [], unknown
+    if clock == "header" and len(dates) < len(recordings) and len(recordings) > 1:
+        undated = next(r.file for r in recordings if not r.header.date)
+        raise SeizdaskError(f"corpus.clock is `header`, but {undated} has no valid start date. Use `auto`.")
+    if clock == "auto" and all(map(is_placeholder, recordings)) and not _consecutive(recordings):
+        return [], f"{unknown} (their dates are missing or all 1 January; if those are real, set `clock: header`)"
+    chain = [((date - dates[0][0]).total_seconds(), recording) for date, recording in dates]
+    for (start_s, earlier), (next_s, later) in pairwise(chain):
+        if (overlap_s := start_s + earlier.header.span_s - next_s) > _ROUNDING_S:
+            overlap = f"{earlier.file} and {later.file} overlap by {overlap_s:g} s"
+            if clock == "header":
+                raise SeizdaskError(
+                    f"corpus.clock is `header`, but {overlap}. Remove one of them, or use `clock: unknown`."
+                )
+            return [], f"{unknown} ({overlap})"
+    return chain, unknown
+
+
+def _consecutive(recordings: list[Recording]) -> bool:
+    """Whether, in name order, each file starts soon after the last one ends: then 1 January is a real day."""
+    for earlier, later in pairwise(recordings):
+        if not (earlier.header.date and later.header.date):
+            return False
+        gap_s = (later.header.date - earlier.header.date).total_seconds() - earlier.header.span_s
+        if not -_ROUNDING_S <= gap_s <= HOUR_S:
+            return False
+    return True
+
+
+def _lay_out(chain: Chain, start_s: float) -> list[Note]:
+    notes, shift_s, end_s = [], start_s - chain[0][0], start_s
+    for offset_s, recording in chain:
+        gap_s = offset_s + shift_s - end_s
+        if gap_s > _LONGEST_GAP_DAYS * DAY_S:
+            # Whole days go, so that the time of day is kept.
+            shift_s -= (gap_s // DAY_S - _SHORTENED_GAP_DAYS) * DAY_S
+            notes.append(Note(recording.file, f"the gap of {gap_s // DAY_S:.0f} days before it is shortened to a week."))
+        elif gap_s < -EPSILON_S:
+            notes.append(Note(recording.file, f"moved {-gap_s:g} s later, to where the file before it ends."))
+        recording.start_s = max(offset_s + shift_s, end_s)
+        end_s = recording.end_s
+    return notes

@@ -1,0 +1,181 @@
+"""What every reader delivers: recordings and seizures on one timeline per patient."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from datetime import datetime, time
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from seizdask.errors import UnreadableFile
+from seizdask.timeline import DAY_S, Spans
+
+MOST_SIGNALS = 2048
+MOST_RATE_HZ = 50_000
+MOST_FILE_DAYS = 366
+
+
+@dataclass(frozen=True)
+class Signal:
+    label: str
+    rate_hz: Fraction
+    is_voltage: bool = True  # false for other quantities, and for signals that cannot be scaled
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Continuous signal that starts `offset_s` into its file's time, after `stored_s` of other signal."""
+
+    offset_s: float
+    duration_s: float
+    stored_s: float = 0.0
+
+
+class Samples(Protocol):
+    def __call__(self, signal: int, start: int, stop: int) -> np.ndarray:
+        """µV as float64. Samples are counted as stored, without the gaps."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalFile:
+    """The facts in a file's header, free of names and other identifying text."""
+
+    path: Path
+    signals: tuple[Signal, ...]
+    stretches: tuple[Stretch, ...]
+    date: datetime | None = None  # of the first sample, where the file states a real one
+    time_of_day: time | None = None
+    claimed_s: float = 0.0  # the length that the header claims, where the file holds less
+    remarks: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_limits(len(self.signals), max(s.rate_hz for s in self.signals), self.span_s)
+
+    @property
+    def span_s(self) -> float:
+        return self.stretches[-1].offset_s + self.stretches[-1].duration_s
+
+    @property
+    def paths(self) -> Sequence[Path]:
+        """Every file that the samples come from."""
+        return (self.path,)
+
+    def samples(self) -> AbstractContextManager[Samples]:
+        raise NotImplementedError
+
+    def annotations(self) -> Iterator[tuple[float, float, str]]:
+        """Onset, duration and text of the notes inside the file."""
+        return iter(())
+
+
+def check_limits(n_signals: int, rate_hz: float | Fraction, span_s: float) -> None:
+    for value, most, what in [
+        (n_signals, MOST_SIGNALS, "signals"),
+        (float(rate_hz), MOST_RATE_HZ, "samples a second"),
+        (span_s / DAY_S, MOST_FILE_DAYS, "days"),
+    ]:
+        if not value <= most:
+            raise UnreadableFile(
+                f"it claims {value:,.0f} {what}, and the limit is {most:,}. Its header is probably damaged: "
+                "export it again."
+            )
+
+
+@dataclass
+class Recording:
+    patient: str
+    file: str  # relative to the source, with forward slashes
+    header: SignalFile
+    start_s: float = 0.0
+    # Files of one session are known to lie at these distances from each other, though not on a calendar.
+    session: tuple[str, float] | None = None
+
+    @property
+    def duration_s(self) -> float:
+        return sum(stretch.duration_s for stretch in self.header.stretches)
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.header.span_s
+
+    @property
+    def recorded(self) -> Spans:
+        starts = np.array([self.start_s + stretch.offset_s for stretch in self.header.stretches])
+        return Spans.of(starts, starts + [stretch.duration_s for stretch in self.header.stretches])
+
+
+@dataclass(frozen=True)
+class Seizure:
+    """Times count from the start of the file."""
+
+    patient: str
+    file: str
+    onset_s: float
+    offset_s: float
+    place: str = field(default="", compare=False)  # where it was written down, for messages
+    problem: str = ""  # why it is not on the timeline
+
+
+@dataclass(frozen=True)
+class Note:
+    """A correction or an assumption. A failure is a file or seizure that had to be left out."""
+
+    subject: str
+    text: str
+    failure: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.subject}: {self.text}" if self.subject else self.text
+
+
+@dataclass(frozen=True)
+class SeizurePatterns:
+    """Regular expressions for the notes inside a file that mark a seizure."""
+
+    start: str
+    end: str | None = None
+    ignore: str | None = None
+
+
+@dataclass(frozen=True)
+class CorpusOptions:
+    format: str = "auto"
+    patients: tuple[str, ...] | None = None
+    channels: tuple[str, ...] | None = None
+    rate_hz: int | None = None
+    clock: str = "auto"
+    same_person: tuple[tuple[str, ...], ...] = ()
+    seizure_notes: SeizurePatterns | None = None
+
+
+@dataclass
+class Corpus:
+    source: Path
+    format: str
+    patients: list[str]  # all that were found, those without a readable file too
+    person: dict[str, str]
+    recordings: list[Recording]
+    seizures: list[Seizure]
+    channels: tuple[str, ...]
+    rate_hz: int
+    notes: list[Note]
+    mains_hz: int | None = None
+    simulated: bool = False
+
+    @cached_property
+    def by_patient(self) -> dict[str, list[Recording]]:
+        """Each patient's recordings in time order."""
+        grouped: dict[str, list[Recording]] = {patient: [] for patient in self.patients}
+        for recording in self.recordings:
+            grouped[recording.patient].append(recording)
+        return grouped
+
+    @property
+    def failures(self) -> list[Note]:
+        return [note for note in self.notes if note.failure]

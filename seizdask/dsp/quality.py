@@ -1,0 +1,50 @@
+"""Signs that a window of a channel holds no usable EEG."""
+
+import numba
+import numpy as np
+
+FLAT_UV = 1.0
+# Recorders clip at hundreds of µV or more. In a smaller swing, equal samples are only coarse quantisation.
+_CLIPPING_SWING_UV = 200.0
+_CLIPPED_SHARE = 0.01
+_FEWEST_CLIPPED = 4
+
+
+def swing(x: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    """Peak-to-peak amplitude as (channel, window), NaN where a window was not wholly recorded."""
+    low, high = _extremes(x, starts, length)
+    return high - low
+
+
+def quality_flags(x: np.ndarray, starts: np.ndarray, length: int, implausible_uv: float) -> np.ndarray:
+    """Flat, clipped and implausible as (3, channel, window): 0, 1, or NaN where not wholly recorded."""
+    low, high = _extremes(x, starts, length)
+    spread = high - low
+    held = _samples_held(x, starts, length, low, high, spread >= _CLIPPING_SWING_UV)
+    clipped = held >= max(_FEWEST_CLIPPED, _CLIPPED_SHARE * length)
+    flags = np.stack([spread < FLAT_UV, clipped, spread > implausible_uv]).astype(np.float32)
+    flags[:, np.isnan(spread)] = np.nan
+    return flags
+
+
+def _extremes(x: np.ndarray, starts: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+    step = int(starts[1] - starts[0]) if len(starts) > 1 else 1
+    windows = np.lib.stride_tricks.sliding_window_view(x, length, axis=1)[:, starts[0] : starts[-1] + 1 : step]
+    return windows.min(2), windows.max(2)
+
+
+@numba.njit(cache=True, nogil=True)
+def _samples_held(
+    x: np.ndarray, starts: np.ndarray, length: int, low: np.ndarray, high: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    """How many samples repeat their predecessor at the window's minimum or maximum."""
+    held = np.zeros(low.shape, np.int64)
+    for channel in range(len(x)):
+        for window, start in enumerate(starts):
+            if wanted[channel, window]:
+                earlier, later = x[channel, start : start + length - 1], x[channel, start + 1 : start + length]
+                bottom, top, count = low[channel, window], high[channel, window], 0
+                for i in range(len(later)):
+                    count += (later[i] == earlier[i]) & ((later[i] == bottom) | (later[i] == top))
+                held[channel, window] = count
+    return held

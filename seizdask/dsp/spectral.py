@@ -1,0 +1,77 @@
+"""Welch's spectrum and the measures of its bands."""
+
+import numba
+import numpy as np
+from scipy import fft, signal
+
+from seizdask.dsp.pac import Bands
+
+SEGMENT_S = 4
+_SAMPLES_PER_BATCH = 1 << 18
+
+
+def welch_frequencies(length: int, rate_hz: int) -> np.ndarray:
+    segment = min(length, SEGMENT_S * rate_hz)
+    return np.arange(segment // 2 + 1) * rate_hz / segment
+
+
+def welch(x: np.ndarray, starts: np.ndarray, length: int, rate_hz: int) -> np.ndarray:
+    """Density in µV²/Hz of the windows x[start : start + length] of one channel, as (window, frequency).
+
+    Segments are 4 s long, or the whole of a shorter window. They overlap by half, lose their mean and
+    take a Hann taper.
+    """
+    segment = min(length, SEGMENT_S * rate_hz)
+    offsets = np.arange(0, length - segment + 1, segment - segment // 2)
+    taper = signal.get_window("hann", segment).astype(np.float32)
+    density = np.empty((len(starts), segment // 2 + 1))
+    batch = max(1, _SAMPLES_PER_BATCH // (segment * len(offsets)))
+    for i in range(0, len(starts), batch):
+        segments = _tapered(x, np.add.outer(starts[i : i + batch], offsets).ravel(), taper)
+        spectra = fft.rfft(segments, overwrite_x=True).view(np.float32)
+        _sum_power(spectra.reshape(-1, len(offsets), spectra.shape[1]), density[i : i + batch])
+    density[:, 1 : (segment + 1) // 2] *= 2
+    return density / (len(offsets) * rate_hz * np.square(taper, dtype=float).sum())
+
+
+def band_measures(density: np.ndarray, frequencies: np.ndarray, bands: Bands) -> np.ndarray:
+    """Peak frequency, median frequency and power over [low, high) of each band, as (3, band, window)."""
+    out = np.empty((3, len(bands), len(density)), np.float32)
+    for i, edges in enumerate(bands):
+        inside = slice(*np.searchsorted(frequencies, edges))
+        running = density[:, inside].cumsum(1)
+        total = running[:, -1]
+        out[0, i] = frequencies[inside][density[:, inside].argmax(1)]
+        out[1, i] = frequencies[inside][(running >= total[:, None] / 2).argmax(1)]
+        out[2, i] = total * frequencies[1]
+        out[:, i, ~(total > 0)] = np.nan
+    return out
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+def _mean(x: np.ndarray) -> np.float32:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i]
+    return np.float32(total / len(x))
+
+
+@numba.njit(cache=True, nogil=True)
+def _tapered(x: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    out = np.empty((len(starts), len(taper)), np.float32)
+    for row, start in enumerate(starts):
+        segment = x[start : start + len(taper)]
+        mean = _mean(segment)
+        for i in range(len(taper)):
+            out[row, i] = (segment[i] - mean) * taper[i]
+    return out
+
+
+@numba.njit(cache=True, nogil=True)
+def _sum_power(spectra: np.ndarray, out: np.ndarray) -> None:
+    out[:] = 0
+    for window in range(spectra.shape[0]):
+        total = out[window]
+        for pairs in spectra[window]:
+            for k in range(len(total)):
+                total[k] += pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1]

@@ -1,0 +1,32 @@
+"""The errors that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SeizdaskError(Exception):
+    """Bad input. The message names the file, the place and the cure."""
+
+
+class UnreadableFile(SeizdaskError):
+    """One source file cannot be used. The rest of the corpus can."""
+
+
+def suggestion(wrong: str, valid: Iterable[str]) -> str:
+    """A sentence that offers the nearest valid spelling, or else lists the choices."""
+    by_folded = {choice.casefold(): choice for choice in valid}
+    if close := get_close_matches(wrong.casefold(), by_folded, n=1):
+        return f"Did you mean {by_folded[close[0]]!r}?"
+    return f"Choose from: {listing(by_folded.values(), most=40)}."
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Items joined by commas, cut short after `most`."""
+    names = [str(item) for item in items]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 file', '2 files'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,83 @@
+"""Sets of time intervals, in seconds on a patient's timeline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+HOUR_S = 3600
+DAY_S = 86400
+# Far below a sample period, far above the rounding error of a time of some years.
+EPSILON_S = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """Sorted, disjoint, half-open intervals. Build them with `Spans.of`."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+
+    @classmethod
+    def of(cls, starts: ArrayLike = (), ends: ArrayLike = ()) -> Spans:
+        """The union of the intervals given, in any order."""
+        first, last = np.atleast_1d(np.asarray(starts, float), np.asarray(ends, float))
+        first, last = first[last > first], last[last > first]
+        if not len(first):
+            return cls(first, last)
+        order = np.argsort(first, kind="stable")
+        first, reach = first[order], np.maximum.accumulate(last[order])
+        apart = first[1:] > reach[:-1] + EPSILON_S
+        return cls(first[np.r_[True, apart]], reach[np.r_[apart, True]])
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __or__(self, other: Spans) -> Spans:
+        return Spans.of(np.r_[self.starts, other.starts], np.r_[self.ends, other.ends])
+
+    def __invert__(self) -> Spans:
+        return Spans.of(np.r_[-np.inf, self.ends], np.r_[self.starts, np.inf])
+
+    def __and__(self, other: Spans) -> Spans:
+        return ~(~self | ~other)
+
+    def __sub__(self, other: Spans) -> Spans:
+        return ~(~self | other)
+
+    @property
+    def total_s(self) -> float:
+        return float((self.ends - self.starts).sum())
+
+    def pairs(self) -> list[tuple[float, float]]:
+        return list(zip(self.starts.tolist(), self.ends.tolist(), strict=True))
+
+    def widened(self, margin_s: float) -> Spans:
+        return Spans.of(self.starts - margin_s, self.ends + margin_s)
+
+    def contain(self, starts: ArrayLike, ends: ArrayLike) -> np.ndarray:
+        """Whether each interval lies wholly inside the set."""
+        holder = np.searchsorted(self.starts, np.add(starts, EPSILON_S), side="right")
+        return np.subtract(ends, EPSILON_S) <= np.r_[-np.inf, self.ends][holder]
+
+    def touch(self, starts: ArrayLike, ends: ArrayLike) -> np.ndarray:
+        """Whether each interval shares any time with the set."""
+        following = np.searchsorted(self.ends, np.add(starts, EPSILON_S), side="right")
+        return np.r_[self.starts, np.inf][following] < np.subtract(ends, EPSILON_S)
+
+    def seconds_before(self, times: ArrayLike) -> np.ndarray:
+        """How much of a bounded set lies before each time."""
+        if not len(self):
+            return np.zeros(np.shape(times))
+        running = np.r_[0, np.cumsum(self.ends - self.starts)]
+        edges = np.column_stack([self.starts, self.ends]).ravel()
+        return np.interp(np.asarray(times, float), edges, np.repeat(running, 2)[1:-1])
+
+    def window_starts(self, window_s: float, step_s: float) -> np.ndarray:
+        """The multiples of the step at which a whole window lies inside the set."""
+        first = np.ceil((self.starts - EPSILON_S) / step_s).astype(np.int64)
+        last = np.floor((self.ends - window_s + EPSILON_S) / step_s).astype(np.int64)
+        steps = [np.arange(a, b + 1) for a, b in zip(first, last, strict=True)]
+        return np.concatenate([np.empty(0), *steps]) * step_s
