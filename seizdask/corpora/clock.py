@@ -47,21 +47,23 @@ def is_placeholder(recording: Recording) -> bool:
 
 def place(patient: str, recordings: list[Recording], clock: str) -> list[Note]:
     """Set each `start_s`, and sort the recordings by it."""
-    recordings.sort(key=lambda recording: natural_key(recording.file))
+    recordings.sort(key=lambda recording: natural_key(recording.file.rpartition(".")[0]))
     notes: list[Note] = []
     chains: dict[object, Chain] = defaultdict(list)
     dated, why_not = _dated(patient, recordings, clock)
     if dated:
         chains["dated"] = dated
+        if clock == "auto" and _mostly_new_year(recordings):
+            notes.append(Note(patient, "its dates, 1 January, are taken as real. If not, set `clock: unknown`."))
     on_calendar = {recording.file for _, recording in dated}
-    for recording in recordings:
+    for recording in sorted(recordings, key=lambda r: r.block or ("", 0)):
         if recording.file not in on_calendar:
-            name, offset_s = recording.session or (recording.file, 0.0)
-            chains[(name,)].append((offset_s, recording))
+            chain = chains[(recording.block or [recording.file])[0], "undated"]
+            chain.append((_after_last_block(chain, recording), recording))
 
     start_s = 0.0
     for chain in chains.values():
-        notes += _lay_out(sorted(chain, key=lambda link: link[0]), start_s)
+        notes += _lay_out(chain, start_s)
         start_s = math.ceil((max(r.end_s for _, r in chain) + DAY_S) / HOUR_S) * float(HOUR_S)
     if len(chains) > 1:
         undated = listing(r.file for r in recordings if r.file not in on_calendar)
@@ -80,6 +82,16 @@ def place(patient: str, recordings: list[Recording], clock: str) -> list[Note]:
     return notes
 
 
+def _after_last_block(chain: Chain, recording: Recording) -> float:
+    """A block starts where the last one ended, and an hour later for each number skipped."""
+    if not chain:
+        return 0.0
+    offset_s, last = chain[-1]
+    assert recording.block
+    assert last.block
+    return offset_s + last.header.span_s + (recording.block[1] - last.block[1] - 1) * HOUR_S
+
+
 def _dated(patient: str, recordings: list[Recording], clock: str) -> tuple[Chain, str]:
     """The files that their start dates place, or the reason that none is."""
     dates = sorted(((r.header.date, r) for r in recordings if r.header.date), key=lambda link: link[0])
@@ -89,8 +101,9 @@ def _dated(patient: str, recordings: list[Recording], clock: str) -> tuple[Chain
     if clock == "header" and len(dates) < len(recordings) and len(recordings) > 1:
         undated = next(r.file for r in recordings if not r.header.date)
         raise SeizdaskError(f"corpus.clock is `header`, but {undated} has no valid start date. Use `auto`.")
-    if clock == "auto" and all(map(is_placeholder, recordings)) and not _consecutive(recordings):
-        return [], f"{unknown} (their dates are missing or all 1 January; if those are real, set `clock: header`)"
+    # Anonymisers put every file on 1 January. If the times still follow the names, the day may be real.
+    if clock == "auto" and _mostly_new_year(recordings) and [r for _, r in dates] != [r for r in recordings if r.header.date]:
+        return [], f"{unknown} (their dates, 1 January, look like placeholders; if they are real, set `clock: header`)"
     chain = [((date - dates[0][0]).total_seconds(), recording) for date, recording in dates]
     for (start_s, earlier), (next_s, later) in pairwise(chain):
         if (overlap_s := start_s + earlier.header.span_s - next_s) > _ROUNDING_S:
@@ -103,15 +116,9 @@ def _dated(patient: str, recordings: list[Recording], clock: str) -> tuple[Chain
     return chain, unknown
 
 
-def _consecutive(recordings: list[Recording]) -> bool:
-    """Whether, in name order, each file starts soon after the last one ends: then 1 January is a real day."""
-    for earlier, later in pairwise(recordings):
-        if not (earlier.header.date and later.header.date):
-            return False
-        gap_s = (later.header.date - earlier.header.date).total_seconds() - earlier.header.span_s
-        if not -_ROUNDING_S <= gap_s <= HOUR_S:
-            return False
-    return True
+def _mostly_new_year(recordings: list[Recording]) -> bool:
+    dated = [recording for recording in recordings if recording.header.date]
+    return len(dated) > 1 and 2 * sum(map(is_placeholder, dated)) >= len(dated)
 
 
 def _lay_out(chain: Chain, start_s: float) -> list[Note]:

@@ -160,7 +160,7 @@ def _whole_records(layout: EdfHeader, size: int) -> tuple[int, list[str]]:
             f"those {float(present * layout.record_s):g} s are read."
         )
     if spare:
-        remarks.append(f"{counted(spare, 'byte')} after its last whole record are not read.")
+        remarks.append(f"what follows its last whole record, {counted(spare, 'byte')}, is not read.")
     return present, remarks
 
 

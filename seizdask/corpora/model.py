@@ -93,8 +93,7 @@ class Recording:
     file: str  # relative to the source, with forward slashes
     header: SignalFile
     start_s: float = 0.0
-    # Files of one session are known to lie at these distances from each other, though not on a calendar.
-    session: tuple[str, float] | None = None
+    block: tuple[str, int] | None = None  # session and number, where a session is cut into one-hour blocks
 
     @property
     def duration_s(self) -> float:

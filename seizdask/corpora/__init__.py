@@ -1,0 +1,1 @@
+"""Readers of source files. Nothing else in the package opens them."""

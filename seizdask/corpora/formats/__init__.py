@@ -1,0 +1,50 @@
+"""The corpus formats, and how one is recognised."""
+
+from pathlib import PurePosixPath
+
+from seizdask.corpora.formats.base import Format
+from seizdask.corpora.formats.bids import Bids
+from seizdask.corpora.formats.chbmit import ChbMit
+from seizdask.corpora.formats.freiburg import Freiburg
+from seizdask.corpora.formats.own import OwnData
+from seizdask.corpora.formats.siena import Siena
+from seizdask.corpora.formats.tusz import Tusz
+from seizdask.corpora.model import CorpusOptions
+from seizdask.corpora.tree import Tree
+from seizdask.errors import SeizdaskError, listing
+
+_PUBLISHED: tuple[type[Format], ...] = (ChbMit, Siena, Bids, Tusz, Freiburg)
+FORMATS = {kind.name: kind for kind in (*_PUBLISHED, OwnData)}
+
+
+def choose_format(tree: Tree, options: CorpusOptions) -> Format:
+    chosen = FORMATS[options.format](tree, options) if options.format != "auto" else _recognise(tree, options)
+    if not chosen.files():
+        archives = tree.ending(".zip", ".tar", ".gz", ".tgz", ".7z")
+        cure = f"Unpack {archives[0]} first." if archives else "Point at the folder that holds the recordings."
+        looked_for = chosen.expects if options.format != "auto" or chosen.landmarks() else "every known layout"
+        raise SeizdaskError(f"corpus.source: {tree.root} holds no recordings (looked for {looked_for}). {cure}")
+    return chosen
+
+
+def _recognise(tree: Tree, options: CorpusOptions) -> Format:
+    published, own = [kind(tree, options) for kind in _PUBLISHED], OwnData(tree, options)
+    marked = {reader: landmarks[0] for reader in published if (landmarks := reader.landmarks())}
+    if len(marked) > 1 and (bids := next((r for r in marked if isinstance(r, Bids)), None)):
+        # A BIDS copy may carry its original under sourcedata/.
+        marked = {r: file for r, file in marked.items() if r is bids or "sourcedata" not in file.parts}
+    if len(marked) > 1:
+        found = listing(f"{reader.name} in {_top(tree, file)}" for reader, file in marked.items())
+        raise SeizdaskError(f"corpus.source holds several corpora: {found}. Point at one, or set corpus.format.")
+    if marked:
+        return next(iter(marked))
+    if not own.landmarks() and not options.seizure_notes:
+        # Recordings downloaded without their annotations are known by their names.
+        for reader in published[:2]:
+            if 0 < len(reader.files()) == len(tree.ending(".edf")):
+                return reader
+    return own
+
+
+def _top(tree: Tree, file: PurePosixPath) -> str:
+    return str(tree.root / file.parts[0] if len(file.parts) > 1 else tree.root)

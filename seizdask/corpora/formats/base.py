@@ -1,0 +1,62 @@
+"""What a corpus format has to say, and the answers that most formats share."""
+
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+from typing import ClassVar
+
+from seizdask.corpora.edf_file import open_edf
+from seizdask.corpora.edf_header import POINTER_MESSAGE
+from seizdask.corpora.mne_file import open_with_mne
+from seizdask.corpora.model import CorpusOptions, Note, Recording, Seizure
+from seizdask.corpora.tree import Tree
+from seizdask.errors import SeizdaskError, UnreadableFile
+
+EDF_ENDINGS = (".edf", ".bdf")
+
+
+class Format:
+    name: ClassVar[str]
+    expects: ClassVar[str]  # completes "looked for …"
+    channels: ClassVar[tuple[str, ...]] = ()
+    mains_hz: ClassVar[int | None] = None
+    clock: ClassVar[str] = "auto"
+    same_person: ClassVar[tuple[tuple[str, ...], ...]] = ()
+
+    def __init__(self, tree: Tree, options: CorpusOptions) -> None:
+        self.tree, self.options = tree, options
+
+    def landmarks(self) -> list[PurePosixPath]:
+        """Files whose presence shows that the source holds this format."""
+        raise NotImplementedError
+
+    def files(self) -> dict[str, str]:
+        """Each recording's path, relative to the source, and its patient."""
+        raise NotImplementedError
+
+    def open(self, patient: str, file: str) -> Recording:
+        """Raises SeizdaskError for a recording that cannot be used."""
+        path = self.tree.root / file
+        if path.is_symlink() and not path.exists():
+            annexed = "annex" in path.readlink().parts
+            raise UnreadableFile(POINTER_MESSAGE if annexed else "it is a link to nothing. Mend the link.")
+        if not (path.is_file() or path.is_dir()):
+            raise UnreadableFile("it is not an ordinary file. Move it out of the corpus.")
+        return Recording(patient, file, open_edf(path) if file.lower().endswith(EDF_ENDINGS) else open_with_mne(path))
+
+    def seizures(self, recordings: dict[str, Recording], patients: list[str]) -> Iterator[Seizure | Note]:
+        """The seizures of the chosen patients, in files that are absent or unreadable too."""
+        raise NotImplementedError
+
+    def _refuse_second_copy(self, files: dict[str, str]) -> dict[str, str]:
+        """For corpora whose file names are unique."""
+        seen: dict[str, str] = {}
+        for file in files:
+            if (first := seen.setdefault(PurePosixPath(file).name.lower(), file)) != file:
+                raise SeizdaskError(
+                    f"{self.tree.root} holds both {first} and {file}. Point at the folder of one copy of the corpus."
+                )
+        return files
+
+
+def unlabelled(patient: str, why: object) -> Note:
+    return Note(patient, f"{why} Until then this patient has no seizures and gets no scores.", failure=True)

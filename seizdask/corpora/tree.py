@@ -1,0 +1,64 @@
+"""List the files below a source folder, once."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from seizdask.corpora.clock import natural_key
+from seizdask.corpora.model import Note
+from seizdask.errors import SeizdaskError, suggestion
+
+MOST_FILES = 2_000_000
+MOST_DEPTH = 24
+_LITTER = (".", "~$", "__MACOSX", "$RECYCLE.BIN", "@eaDir", "System Volume Information", "lost+found")
+
+
+@dataclass
+class Tree:
+    root: Path
+    files: list[PurePosixPath]  # relative to the root, in natural order
+    notes: list[Note]
+
+    def ending(self, *endings: str) -> list[PurePosixPath]:
+        return [file for file in self.files if file.name.lower().endswith(endings)]
+
+
+def list_tree(source: Path) -> Tree:
+    if source.is_file():
+        raise SeizdaskError(f"corpus.source: {source} is a file. Point at the corpus's folder.")
+    if not source.is_dir():
+        siblings = [p.name for p in source.parent.iterdir() if p.is_dir()] if source.parent.is_dir() else []
+        hint = suggestion(source.name, siblings) if siblings else "Correct the path."
+        raise SeizdaskError(f"corpus.source: there is no folder {source}. {hint}")
+    tree = Tree(source, [], [])
+    for file in _walk(source, PurePosixPath(), set(), tree.notes):
+        tree.files.append(file)
+        if len(tree.files) > MOST_FILES:
+            raise SeizdaskError(f"{source} holds more than {MOST_FILES:,} files. Point at the corpus's own folder.")
+    tree.files.sort(key=lambda file: natural_key(str(file)))
+    return tree
+
+
+def _walk(folder: Path, relative: PurePosixPath, seen: set[Path], notes: list[Note]) -> Iterator[PurePosixPath]:
+    if len(relative.parts) > MOST_DEPTH:
+        raise SeizdaskError(f"{folder} lies more than {MOST_DEPTH} folders deep. Point at the corpus's own folder.")
+    if folder.resolve() in seen:
+        notes.append(Note(str(relative), "a link to a folder that is read under another name."))
+        return
+    seen.add(folder.resolve())
+    try:
+        entries = sorted(os.scandir(folder), key=lambda entry: (entry.is_symlink(), entry.name))
+    except OSError as error:
+        notes.append(Note(str(relative), f"the folder cannot be listed: {error.strerror}.", failure=True))
+        return
+    for entry in entries:
+        if entry.name.startswith(_LITTER) or entry.name.endswith(".zarr"):
+            continue
+        if entry.name.encode(errors="replace").decode() != entry.name:
+            shown = str(relative / entry.name).encode(errors="replace").decode()
+            notes.append(Note(shown, "its name is not valid UTF-8. Rename it.", failure=True))
+        elif not entry.is_dir() or entry.name.endswith((".mff", ".mefd")):  # those two are recordings
+            yield relative / entry.name
+        elif not (folder / entry.name / "study.json").exists():
+            yield from _walk(folder / entry.name, relative / entry.name, seen, notes)

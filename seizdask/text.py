@@ -1,0 +1,185 @@
+"""Read text and tables as people, Windows and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import islice
+from pathlib import Path
+
+from seizdask.errors import SeizdaskError
+
+MOST_TEXT_BYTES = 64 << 20
+_DELIMITERS = ",;\t|"
+_MOST_TITLE_ROWS = 50
+_MOST_SHEET_ROWS = 1_048_576
+_MOST_SHEET_COLUMNS = 256
+# A file that gained a second byte-order mark shows the first as one of these.
+_INVISIBLE = re.compile("\ufeff|\u200b|\x1a|ï»¿")
+
+Rows = Iterator[tuple[int, list[str]]]
+
+
+def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
+    """The file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            if path.stat().st_size > most_bytes:
+                raise SeizdaskError(f"{path} is larger than the limit of {most_bytes >> 20} MiB. Is it the right file?")
+            raw = file.read(most_bytes)
+    except OSError as error:
+        raise SeizdaskError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
+    for encoding in _encodings(raw):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        text = _INVISIBLE.sub("", text).rstrip("\0")
+        if "\0" not in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            return text.replace("\xa0", " ").replace("\u202f", " ")
+    raise SeizdaskError(f"{path} is not a text file. Save it again as UTF-8 text.")
+
+
+def _encodings(raw: bytes) -> list[str]:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ["utf-32"]
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    if b"\0" in raw[:2]:
+        return ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
+    return ["utf-8", "cp1252"]
+
+
+def folded(name: str) -> str:
+    """A name as it is compared: without regard to case or to how accents are encoded."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+@dataclass
+class Table:
+    header: list[str]
+    rows: Rows  # (row number as an editor shows it, cells), without empty rows and repeats of the header
+    delimiter: str  # empty for a workbook
+
+
+def read_table(
+    path: Path, is_header: Callable[[list[str]], bool], needs: str, most_bytes: int = MOST_TEXT_BYTES
+) -> Table:
+    """The table that starts at the first row that `is_header`, in delimited text or a workbook."""
+    if zipfile.is_zipfile(path):
+        found = [table for rows in _sheets(path) if (table := _from_header(rows, is_header, ""))]
+        if len(found) > 1:
+            raise SeizdaskError(f"{path}: {len(found)} sheets have {needs}. Put all rows on one sheet.")
+    else:
+        text = read_text(path, most_bytes)
+        tables = (_from_header(_delimited(path, text, d), is_header, d) for d in _DELIMITERS)
+        found = list(islice(filter(None, tables), 1))
+    if not found:
+        raise SeizdaskError(
+            f"{path}: no header row was found. It needs {needs}, separated by commas, semicolons or tabs."
+        )
+    return found[0]
+
+
+def _from_header(rows: Rows, is_header: Callable[[list[str]], bool], delimiter: str) -> Table | None:
+    filled = ((number, cells) for number, cells in rows if any(cells) and not cells[0].startswith("# "))
+    for _, header in islice(filled, _MOST_TITLE_ROWS):
+        if is_header(header):
+            return Table(header, ((number, cells) for number, cells in filled if cells != header), delimiter)
+    return None
+
+
+def _delimited(path: Path, text: str, delimiter: str) -> Rows:
+    quote = "\0" if delimiter == "\t" and not re.search(r'(^|\t)"[^\t\n]*"(\t|$)', text[:65536], re.M) else '"'
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, quotechar=quote, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            spans_lines = reader.line_num > number
+            if spans_lines and any(cell.count("\n") and _looks_like_rows(cell, delimiter, len(cells)) for cell in cells):
+                raise csv.Error("a quotation mark that is not closed")
+            yield number, [cell.strip() for cell in cells]
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise SeizdaskError(f"{path}, row {number}: {error}. Mend the quotation marks in that row.") from None
+
+
+def _looks_like_rows(cell: str, delimiter: str, n_cells: int) -> bool:
+    """Whether a quoted cell has swallowed the rows after it, rather than holding a remark of several lines."""
+    return any(line.count(delimiter) >= max(2, n_cells - 2) and re.search(r"\d", line) for line in cell.split("\n")[1:])
+
+
+def _sheets(path: Path) -> list[Rows]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 4 * MOST_TEXT_BYTES:
+                raise SeizdaskError(f"{path} unpacks to more than the limit of 256 MiB. Save the sheet as CSV.")
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some programs state them wrongly, which would hide rows
+            return [iter(list(_sheet_rows(sheet.iter_rows(values_only=True)))) for sheet in book.worksheets]
+    except SeizdaskError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise SeizdaskError(f"{path} is not a readable .xlsx workbook ({error}). Save it again, or as CSV.") from None
+
+
+def _sheet_rows(rows: Iterable[tuple[object, ...]]) -> Rows:
+    for number, row in enumerate(islice(rows, _MOST_SHEET_ROWS), 1):
+        if any(value is not None for value in row):
+            yield number, [_cell_text(value) for value in row[:_MOST_SHEET_COLUMNS]]
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return "" if value is None else str(value).replace("\xa0", " ").strip()
+
+
+class Numbers:
+    """Reads the numbers of one table, whose cells together show which mark is the decimal one."""
+
+    _SHAPES = {  # noqa: RUF012
+        ".": re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d*)(\.\d*)?([eE][+-]?\d{1,3})?"),
+        ",": re.compile(r"[+-]?([1-9]\d{0,2}(\.\d{3})+|\d*)(,\d*)?([eE][+-]?\d{1,3})?"),
+    }
+
+    def __init__(self, cells: Iterable[str], delimiter: str) -> None:
+        readings = (self._readings(cell) for cell in cells if "," in cell or "." in cell)
+        self._shown = {mark for found in readings if len(found) == 1 for mark in found}
+        self._delimiter = delimiter
+
+    def _readings(self, cell: str) -> dict[str, float]:
+        text = re.sub(r"(?<=\d)[ '’](?=\d{3}(\D|$))", "", cell.lstrip("'")).replace("−", "-")  # noqa: RUF001
+        return {
+            mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+            for mark, shape in self._SHAPES.items()
+            if shape.fullmatch(text) and re.match(r"[+-]?[.,]?\d", text)
+        }
+
+    def read(self, cell: str) -> float:
+        """Raises ValueError, with a reason and a cure, for a cell that is not one certain number."""
+        readings = self._readings(cell)
+        if not readings:
+            raise ValueError(f"{cell!r} is not a number" if cell else "the cell is empty")
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        if len(self._shown) == 1:
+            return readings[next(iter(self._shown))]
+        if not self._shown and "." in cell and self._delimiter != ";":
+            return readings["."]
+        raise ValueError(
+            f"{cell!r} could be {readings['.']:g} or {readings[',']:g}; write it without a thousands mark, "
+            "or with other than three decimals"
+        )
