@@ -30,3 +30,9 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 def counted(number: int, noun: str) -> str:
     """'1 file', '2 files'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def missing_extra(needed_for: str, extra: str) -> SeizdaskError:
+    return SeizdaskError(
+        f'{needed_for} needs the `{extra}` extra. In a clone of seizdask, run: pip install ".[{extra}]"'
+    )

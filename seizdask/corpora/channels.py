@@ -63,7 +63,7 @@ def plain(name: str) -> str:
     return electrode if reference in _UNNAMED_REFERENCES else f"{electrode}-{reference}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Montage:
     """A file's voltage signals as a graph: electrodes are nodes, and each signal is an edge."""
 
@@ -73,6 +73,10 @@ class Montage:
     duplicates: tuple[str, ...]
     renamed: tuple[str, ...]
     references: tuple[str, ...]
+
+    @lru_cache(maxsize=1024)  # noqa: B019 (montages are themselves cached, and few)
+    def all_terms(self, channels: tuple[str, ...]) -> tuple[Terms | None, ...]:
+        return tuple(map(self.terms, channels))
 
     def terms(self, channel: str) -> Terms | None:
         """The signals whose signed sum is the channel, as few as possible, or None if there are none."""

@@ -27,6 +27,9 @@ class Signal:
     rate_hz: Fraction
     is_voltage: bool = True  # false for other quantities, and for signals that cannot be scaled
 
+    def __hash__(self) -> int:
+        return hash(self.label)  # hashing a Fraction is slow, and every file's signals are hashed
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -93,6 +96,7 @@ class Recording:
     file: str  # relative to the source, with forward slashes
     header: SignalFile
     start_s: float = 0.0
+    fingerprint: str = ""  # changes when the file does
     block: tuple[str, int] | None = None  # session and number, where a session is cut into one-hour blocks
 
     @property

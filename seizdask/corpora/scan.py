@@ -9,7 +9,7 @@ from seizdask.corpora.formats import choose_format
 from seizdask.corpora.formats.base import EDF_ENDINGS, Format
 from seizdask.corpora.model import Corpus, CorpusOptions, Note, Recording, Seizure
 from seizdask.corpora.seizure_checks import check_seizures
-from seizdask.corpora.tree import list_tree
+from seizdask.corpora.tree import fingerprint, list_tree
 from seizdask.errors import SeizdaskError, listing, suggestion
 from seizdask.text import folded
 
@@ -75,13 +75,15 @@ def _open_all(reader: Format, files: dict[str, str], notes: list[Note]) -> dict[
     recordings = {}
     for file, patient in files.items():
         try:
-            recordings[file] = reader.open(patient, file)
+            recording = reader.open(patient, file)
+            recording.fingerprint = fingerprint(recording.header.paths)
         except SeizdaskError as error:
             notes.append(Note(file, str(error), failure=True))
         except OSError as error:
             notes.append(Note(file, f"it cannot be read: {error.strerror}. Check its permissions.", failure=True))
         else:
-            notes += [Note(file, remark) for remark in recordings[file].header.remarks]
+            recordings[file] = recording
+            notes += [Note(file, remark) for remark in recording.header.remarks]
     if not recordings:
         failures = [f"  {note}" for note in notes if note.failure]
         raise SeizdaskError("\n".join([f"No recording in {reader.tree.root} can be read:", *failures[:10]]))

@@ -1,16 +1,20 @@
 """List the files below a source folder, once."""
 
 import os
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from seizdask.corpora.clock import natural_key
 from seizdask.corpora.model import Note
 from seizdask.errors import SeizdaskError, suggestion
+from seizdask.keys import key_of
+from seizdask.paths import is_remote
 
 MOST_FILES = 2_000_000
 MOST_DEPTH = 24
+_SAMPLED_BYTES = 1 << 14
 _LITTER = (".", "~$", "__MACOSX", "$RECYCLE.BIN", "@eaDir", "System Volume Information", "lost+found")
 
 
@@ -22,6 +26,23 @@ class Tree:
 
     def ending(self, *endings: str) -> list[PurePosixPath]:
         return [file for file in self.files if file.name.lower().endswith(endings)]
+
+
+def fingerprint(paths: Iterable[Path]) -> str:
+    """Changes when a file does. Size and time can survive an edit, so three pieces of the content count too."""
+    facts: list[object] = []
+    for path in paths:
+        if is_remote(path):
+            facts.append(path.fs.info(str(path))["ETag"])  # type: ignore[attr-defined]
+            continue
+        status = path.stat()
+        facts += [status.st_size, status.st_mtime_ns]
+        if path.is_file():
+            with path.open("rb", buffering=0) as file:
+                for at in (0, status.st_size // 2, max(0, status.st_size - _SAMPLED_BYTES)):
+                    file.seek(at)
+                    facts.append(zlib.crc32(file.read(_SAMPLED_BYTES)))
+    return key_of(facts)
 
 
 def list_tree(source: Path) -> Tree:

@@ -28,9 +28,16 @@ def quality_flags(x: np.ndarray, starts: np.ndarray, length: int, implausible_uv
 
 
 def _extremes(x: np.ndarray, starts: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
-    step = int(starts[1] - starts[0]) if len(starts) > 1 else 1
-    windows = np.lib.stride_tricks.sliding_window_view(x, length, axis=1)[:, starts[0] : starts[-1] + 1 : step]
-    return windows.min(2), windows.max(2)
+    # Overlapping windows share segments, so each sample is looked at once.
+    edges = np.union1d(starts, starts + length)
+    first, last = np.searchsorted(edges, starts), np.searchsorted(edges, starts + length)
+    pairs = np.column_stack([first, last]).ravel()
+
+    def reduced(extreme: np.ufunc) -> np.ndarray:
+        segments = extreme.reduceat(x[:, : edges[-1]], edges[:-1], axis=1)
+        return extreme.reduceat(np.pad(segments, [(0, 0), (0, 1)]), pairs, axis=1)[:, ::2]
+
+    return reduced(np.minimum), reduced(np.maximum)
 
 
 @numba.njit(cache=True, nogil=True)

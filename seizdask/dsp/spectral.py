@@ -48,6 +48,12 @@ def band_measures(density: np.ndarray, frequencies: np.ndarray, bands: Bands) ->
     return out
 
 
+def whole_hertz(density: np.ndarray, frequencies: np.ndarray, rate_hz: int) -> np.ndarray:
+    """The mean density over [f − ½, f + ½) for f = 0, 1, … Hz, as (frequency, window)."""
+    edges = np.searchsorted(frequencies, np.arange(rate_hz // 2 + 2) - 0.5)
+    return (np.add.reduceat(density[:, : edges[-1]], edges[:-1], axis=1) / np.diff(edges)).T
+
+
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
 def _mean(x: np.ndarray) -> np.float32:
     total = 0.0

@@ -1,0 +1,1 @@
+"""Feature maps: what they are, and the tasks that compute them."""

@@ -1,0 +1,82 @@
+"""The contract that built-in features and users' features both meet."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from seizdask.dsp import spectral
+from seizdask.errors import SeizdaskError
+from seizdask.schema import Variable
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    notch_hz: float | None = None
+    ica: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The windows x[:, start : start + length] of a piece of signal with NaN in its gaps."""
+
+    x: np.ndarray  # (channel, sample) float32, in µV
+    origin: int  # where x[:, 0] lies on the timeline, in samples
+    rate_hz: int
+    starts: np.ndarray  # of the windows that some channel recorded wholly
+    length: int
+
+    @cached_property
+    def density(self) -> list[np.ndarray]:
+        """Each channel's Welch spectrum, shared by the features that have the same windows."""
+        return [spectral.welch(x, self.starts, self.length, self.rate_hz).astype(np.float32) for x in self.x]
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return spectral.welch_frequencies(self.length, self.rate_hz)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feature:
+    """Subclasses hold their settings as fields: every field is part of a result's key, and so is `version`."""
+
+    window_s: float
+    step_s: float
+    cleaning: Cleaning = field(default_factory=Cleaning)
+    version: int = 1
+
+    judges_flat_signal: ClassVar[bool] = False
+    stored: ClassVar[bool] = True
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        raise NotImplementedError
+
+    def coords(self, rate_hz: int) -> dict[str, list[Any]]:
+        """The labels along the variables' own dimensions."""
+        return {}
+
+    def compute(self, windows: Windows) -> dict[str, np.ndarray]:
+        """Each variable as (channel, ..., window). Flat and unrecorded windows are blanked afterwards."""
+        raise NotImplementedError
+
+    def needs(self, start: int, stop: int, rate_hz: int) -> tuple[int, int]:
+        """The samples on which the windows within [start, stop) depend."""
+        return start, stop
+
+    def check(self, rate_hz: int) -> None:
+        """Raises SeizdaskError, beginning with the name of the setting that does not fit the rate."""
+        for key, seconds in (("window", self.window_s), ("step", self.step_s)):
+            samples = round(seconds * rate_hz)
+            if abs(seconds * rate_hz - samples) > 1e-6 or not samples:
+                raise SeizdaskError(
+                    f"{key}: {seconds:g} s is not a whole number of samples at {rate_hz} Hz. "
+                    f"Use {max(1, round(seconds))}s, say."
+                )
+
+    def in_samples(self, rate_hz: int) -> tuple[int, int]:
+        """The window and the step."""
+        return round(self.window_s * rate_hz), round(self.step_s * rate_hz)

@@ -1,0 +1,181 @@
+"""The built-in features. docs/methods.md defines them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from seizdask import schema
+from seizdask.dsp import pac, quality, spectral, spikes, wavelets
+from seizdask.dsp.frames import finite_runs
+from seizdask.errors import SeizdaskError
+from seizdask.features.base import Feature, Windows
+from seizdask.schema import Variable
+
+
+@dataclass(frozen=True, kw_only=True)
+class BandFeature(Feature):
+    band_names: tuple[str, ...] = tuple(schema.BANDS_HZ)
+    bands_hz: pac.Bands = tuple(schema.BANDS_HZ.values())
+
+    def coords(self, rate_hz: int) -> dict[str, list[Any]]:
+        return {dim: list(self.band_names) for dim in self.variables[0].own_dims}
+
+    def check(self, rate_hz: int) -> None:
+        super().check(rate_hz)
+        for name, (low, high) in zip(self.band_names, self.bands_hz, strict=True):
+            if high >= rate_hz / 2:
+                raise SeizdaskError(
+                    f"bands: {name} ({low:g}–{high:g} Hz) must end below the Nyquist frequency, {rate_hz / 2:g} Hz. "
+                    "List the other bands, or give it lower edges, as in `bands: {beta: [13, 30], gamma: [30, 45]}`."
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pac(BandFeature):
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return (schema.MI,)
+
+    def check(self, rate_hz: int) -> None:
+        super().check(rate_hz)
+        for name, (low, high) in zip(self.band_names, self.bands_hz, strict=True):
+            if low < 0.1 or high - low < 0.1:
+                raise SeizdaskError(f"bands: {name} must start at 0.1 Hz or more, and be at least 0.1 Hz wide.")
+
+    def needs(self, start: int, stop: int, rate_hz: int) -> tuple[int, int]:
+        return pac.framing(rate_hz, self.bands_hz).needs(start, stop)
+
+    def compute(self, windows: Windows) -> dict[str, np.ndarray]:
+        w = windows
+        return {schema.MI.name: pac.modulation_index(w.x, w.origin, w.starts, w.length, w.rate_hz, self.bands_hz)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectral(BandFeature):
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return (schema.PEAK_FREQUENCY, schema.MEDIAN_FREQUENCY, schema.POWER)
+
+    def check(self, rate_hz: int) -> None:
+        super().check(rate_hz)
+        frequencies = spectral.welch_frequencies(self.in_samples(rate_hz)[0], rate_hz)
+        for name, (low, high) in zip(self.band_names, self.bands_hz, strict=True):
+            if not ((frequencies >= low) & (frequencies < high)).any():
+                raise SeizdaskError(
+                    f"window: in {self.window_s:g} s, the spectrum has no point within {name} ({low:g}–{high:g} Hz). "
+                    "Lengthen the window, or widen the band."
+                )
+
+    def compute(self, windows: Windows) -> dict[str, np.ndarray]:
+        measures = [spectral.band_measures(d, windows.frequencies, self.bands_hz) for d in windows.density]
+        return {v.name: values for v, values in zip(self.variables, np.stack(measures, 1), strict=True)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectrum(Feature):
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return (schema.PSD,)
+
+    def coords(self, rate_hz: int) -> dict[str, list[Any]]:
+        return {"frequency": [float(hertz) for hertz in range(rate_hz // 2 + 1)]}
+
+    def check(self, rate_hz: int) -> None:
+        super().check(rate_hz)
+        if self.window_s < 1:
+            raise SeizdaskError("window: bins of 1 Hz need a window of at least 1s.")
+
+    def compute(self, windows: Windows) -> dict[str, np.ndarray]:
+        binned = [spectral.whole_hertz(d, windows.frequencies, windows.rate_hz) for d in windows.density]
+        return {schema.PSD.name: np.stack(binned)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spikes(Feature):
+    height_uv: float = 100.0
+    width_s: tuple[float, float] = (0.02, 0.07)
+    polarity: str = "positive"
+    baseline_s: float = 0.0
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return (schema.SPIKE_COUNT,)
+
+    def needs(self, start: int, stop: int, rate_hz: int) -> tuple[int, int]:
+        reach = math.ceil(spikes.reach_s(self.baseline_s) * rate_hz) + 1
+        return start - reach, stop + reach
+
+    def compute(self, windows: Windows) -> dict[str, np.ndarray]:
+        signs = {"positive": [1], "negative": [-1], "both": [1, -1]}[self.polarity]
+        counts = np.zeros((len(windows.x), len(windows.starts)), np.float32)
+        for count, x in zip(counts, windows.x, strict=True):
+            for start, stop in finite_runs(x):
+                for sign in signs:
+                    stretch = x[start:stop] if sign > 0 else -x[start:stop]
+                    at = spikes.spike_samples(stretch, windows.rate_hz, self.height_uv, self.width_s, self.baseline_s)
+                    first = windows.starts - start
+                    count += np.searchsorted(at, first + windows.length) - np.searchsorted(at, first)
+        return {schema.SPIKE_COUNT.name: counts}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wpd(Feature):
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return (schema.ENERGY,)
+
+    def coords(self, rate_hz: int) -> dict[str, list[Any]]:
+        return {"node": list(range(wavelets.N_LEAVES))}
+
+    def check(self, rate_hz: int) -> None:
+        super().check(rate_hz)
+        if self.in_samples(rate_hz)[0] < wavelets.SHORTEST_WINDOW:
+            needed_s = math.ceil(wavelets.SHORTEST_WINDOW / rate_hz)
+            raise SeizdaskError(f"window: four levels need {wavelets.SHORTEST_WINDOW} samples. Use {needed_s}s or more.")
+
+    def compute(self, windows: Windows) -> dict[str, np.ndarray]:
+        return {schema.ENERGY.name: np.stack([wavelets.leaf_energies(x, windows.starts, windows.length) for x in windows.x])}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quality(Feature):
+    implausible_uv: float = 1500.0
+    judges_flat_signal: ClassVar[bool] = True
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return (schema.FLAT, schema.CLIPPED, schema.IMPLAUSIBLE)
+
+    def compute(self, windows: Windows) -> dict[str, np.ndarray]:
+        flags = quality.quality_flags(windows.x, windows.starts, windows.length, self.implausible_uv)
+        return {variable.name: values for variable, values in zip(self.variables, flags, strict=True)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Epochs(Feature):
+    """Samples or their FFT amplitude. Stored, they would be a second corpus, so they are made on demand."""
+
+    fft: bool = False
+    stored: ClassVar[bool] = False
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        if self.fft:
+            return (Variable("fft", "uV", "amplitude of the epoch's Fourier transform", ("frequency",)),)
+        return (Variable("raw", "uV", "the epoch's samples", ("sample",)),)
+
+    def coords(self, rate_hz: int) -> dict[str, list[Any]]:
+        length = self.in_samples(rate_hz)[0]
+        if self.fft:
+            return {"frequency": np.fft.rfftfreq(length, 1 / rate_hz).tolist()}
+        return {"sample": list(range(length))}
+
+    def compute(self, windows: Windows) -> dict[str, np.ndarray]:
+        from scipy.fft import rfft
+
+        epochs = np.lib.stride_tricks.sliding_window_view(windows.x, windows.length, axis=1)[:, windows.starts]
+        if self.fft:
+            epochs = np.abs(rfft(epochs)) * np.float32(2 / windows.length)
+        return {self.variables[0].name: epochs.transpose(0, 2, 1)}

@@ -1,0 +1,1 @@
+"""A study on disk. Nothing else in the package writes to it."""
