@@ -62,6 +62,10 @@ class Spans:
         holder = np.searchsorted(self.starts, np.add(starts, EPSILON_S), side="right")
         return np.subtract(ends, EPSILON_S) <= np.r_[-np.inf, self.ends][holder]
 
+    def hold(self, times: ArrayLike) -> np.ndarray:
+        """Whether each moment lies in the set."""
+        return self.contain(times, np.add(times, 3 * EPSILON_S))
+
     def touch(self, starts: ArrayLike, ends: ArrayLike) -> np.ndarray:
         """Whether each interval shares any time with the set."""
         following = np.searchsorted(self.ends, np.add(starts, EPSILON_S), side="right")
@@ -74,6 +78,15 @@ class Spans:
         running = np.r_[0, np.cumsum(self.ends - self.starts)]
         edges = np.column_stack([self.starts, self.ends]).ravel()
         return np.interp(np.asarray(times, float), edges, np.repeat(running, 2)[1:-1])
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        """The time before which each share of a bounded set lies."""
+        if not len(self):
+            return np.zeros(len(shares))
+        running = np.r_[0, np.cumsum(self.ends - self.starts)]
+        wanted = shares * running[-1]
+        holder = np.clip(np.searchsorted(running, wanted) - 1, 0, len(self) - 1)
+        return self.starts[holder] + wanted - running[holder]
 
     def window_starts(self, window_s: float, step_s: float) -> np.ndarray:
         """The multiples of the step at which a whole window lies inside the set."""

@@ -1,0 +1,1 @@
+"""Classifiers, and the search over their settings."""

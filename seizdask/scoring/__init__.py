@@ -1,0 +1,1 @@
+"""Labels, folds, alarms and tests against chance. Nothing here sees a signal."""

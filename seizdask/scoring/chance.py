@@ -1,0 +1,56 @@
+"""Could alarms that know nothing of the seizures have done as well?"""
+
+import math
+
+import numpy as np
+from scipy.stats import binom
+
+from seizdask.scoring.alarms import Alarms, Forecast
+from seizdask.timeline import HOUR_S
+
+SIGNIFICANCE = 0.05
+_SURROGATE_GRID_S = 10.0
+_DRAWS_AT_ONCE = 1 << 20
+
+
+def random_predictor_p(predicted: int, seizures: int, false_alarms_per_h: float, sop_s: float) -> float:
+    """Schelter's test: the chance that alarms at random, at this rate, announce as many seizures."""
+    one = -math.expm1(-false_alarms_per_h * sop_s / HOUR_S)
+    return float(binom.sf(predicted - 1, seizures, one))
+
+
+def rate_for_chance(n_false: float, hours_at_risk: float) -> float:
+    """Seeing no false alarm does not show a rate of zero, so at least one is counted."""
+    return max(n_false, 1) / hours_at_risk if hours_at_risk > 0 else math.inf
+
+
+def corrected(p: float, tries: int) -> float:
+    """Šidák: the chance of so small a p in any of several tries."""
+    return 1.0 if p >= 1 else -math.expm1(tries * math.log1p(-p))
+
+
+def n_surrogates(tries: int) -> int:
+    """Enough that the smallest p still lies well under 0.05 once corrected."""
+    return min(max(10_000, 1000 * tries), 200_000) - 1
+
+
+def surrogate_p(
+    forecast: Forecast, alarms: Alarms, onsets: np.ndarray, surrogates: int, rng: np.random.Generator
+) -> float:
+    """Keep the alarms and move the onsets: p = (1 + surrogates at least as good) / (surrogates + 1).
+
+    An onset may move to any scored time at which a real seizure would have been used.
+    """
+    observed = int((~np.isnan(alarms.lead_s(onsets))).sum())
+    rules, scored = forecast.labels.rules, forecast.scored
+    times = scored.window_starts(1e-3, _SURROGATE_GRID_S)
+    ends = times - forecast.sph_at(times)
+    before_s = scored.seconds_before(ends) - scored.seconds_before(ends - rules.preictal_s)
+    announced = ~np.isnan(alarms.lead_s(times[before_s >= rules.min_preictal_s]))
+    if not observed or not len(announced):
+        return 1.0
+    as_good, batch = 0, max(1, _DRAWS_AT_ONCE // len(onsets))
+    for done in range(0, surrogates, batch):
+        moved = rng.integers(len(announced), size=(min(batch, surrogates - done), len(onsets)))
+        as_good += int((announced[moved].sum(1) >= observed).sum())
+    return (1 + as_good) / (surrogates + 1)

@@ -1,0 +1,65 @@
+"""Every event-level score of one patient's held-out predictions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seizdask.scoring import chance
+from seizdask.scoring.alarms import THRESHOLDS, Forecast
+from seizdask.scoring.events import detections, event_scores
+from seizdask.timeline import Spans
+
+Row = dict[str, Any]
+
+
+@dataclass
+class Verdict:
+    scores: Row
+    alarms: list[Row] = field(default_factory=list)
+    outcomes: list[Row] = field(default_factory=list)  # of each tested seizure
+    curve: list[Row] = field(default_factory=list)  # sensitivity against time in warning
+
+
+def judge(
+    forecast: Forecast, threshold: ArrayLike, counted: np.ndarray, tested: Spans, tries: int, seed: int
+) -> Verdict:
+    """`counted` marks the seizures that were to be found. `tries` is what `p_adjusted` corrects for."""
+    if forecast.labels.rules.task == "detection":
+        return _judge_detection(forecast, counted, tested)
+    onsets, alarms = forecast.labels.history.onsets[counted], forecast.alarms(threshold)
+    scores = alarms.scores(onsets)
+    rate = chance.rate_for_chance(scores["n_false_alarms"], scores["hours_at_risk"])
+    scores["p_chance"] = chance.random_predictor_p(int(scores["n_predicted"]), len(onsets), rate, alarms.sop_s)
+    rng = np.random.default_rng(seed)
+    scores["p_surrogate"] = chance.surrogate_p(forecast, alarms, onsets, chance.n_surrogates(tries), rng)
+    scores["p_adjusted"] = chance.corrected(max(scores["p_chance"], scores["p_surrogate"]), tries)
+    kinds = np.where(alarms.true, "true", np.where(alarms.late, "late", "false"))
+    ends = alarms.times + alarms.sph_s + alarms.sop_s
+    points = ((level, forecast.alarms(level).scores(onsets)) for level in THRESHOLDS)
+    on_curve = ("seizure_sensitivity", "time_in_warning", "false_alarms_per_h")
+    return Verdict(
+        scores,
+        [{"time": a, "until": b, "kind": f"{kind} alarm"} for a, b, kind in zip(alarms.times, ends, kinds, strict=True)],
+        [
+            {"onset_s": onset, "predicted": not np.isnan(lead_s), "lead_min": lead_s / 60}
+            for onset, lead_s in zip(onsets, alarms.lead_s(onsets), strict=True)
+        ],
+        [{"threshold": level, **{name: point[name] for name in on_curve}} for level, point in points],
+    )
+
+
+def _judge_detection(forecast: Forecast, counted: np.ndarray, tested: Spans) -> Verdict:
+    history, detected = forecast.labels.history, detections(forecast) & forecast.labels.history.recorded
+    onsets, offsets = history.onsets[counted], history.offsets[counted]
+    return Verdict(
+        event_scores(forecast.labels.ictal, detected, history.recorded & tested),
+        [{"time": start, "until": end, "kind": "detection"} for start, end in detected.pairs()],
+        [
+            {"onset_s": onset, "predicted": bool(found), "lead_min": np.nan}
+            for onset, found in zip(onsets, detected.touch(onsets, offsets), strict=True)
+        ],
+    )
