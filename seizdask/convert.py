@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -15,12 +14,20 @@ from seizdask.corpora.signal import read_into, sample_range
 from seizdask.errors import UnreadableFile
 from seizdask.keys import key_of
 from seizdask.schema import EEG
-from seizdask.store.arrays import Layout, Unit, UnitWriter, open_array
+from seizdask.store.arrays import Layout, Unit, UnitWriter
 
 _VERSION = 1
 _STEPS_PER_UV = 16
 _MOST_VALUES_PER_SHARD = 1 << 26
 _SHARD_AND_CHUNK_S = [(3600, 600), (1800, 300), (900, 150), (450, 75), (225, 45), (75, 15), (15, 3), (1, 1)]
+
+
+def quantise(x: np.ndarray) -> None:
+    """Round to 1/16 µV, in place. The zeroed low bits are what lets float32 compress below an EDF's size."""
+    for channel in x:
+        channel *= _STEPS_PER_UV
+        np.rint(channel, out=channel)
+        channel /= _STEPS_PER_UV
 
 
 def corpus_layout(corpus: Corpus) -> Layout:
@@ -62,10 +69,7 @@ class Conversion:
                     first, last = (round(t * self.rate_hz) - self.start for t in (recording.start_s, recording.end_s))
                     x[:, max(first, 0) : last] = np.nan
             notes += [Note(recording.file, f"while reading: {warning.message}") for warning in raised]
-        for channel in x:
-            channel *= _STEPS_PER_UV
-            np.rint(channel, out=channel)
-            channel /= _STEPS_PER_UV
+        quantise(x)
         # A shard that lacks a file is marked with a key that no plan asks for, so the next run tries again.
         failed = [note.subject for note in notes if note.failure]
         writer.write({EEG.name: x}, self.start, key_of(self.key, failed) if failed else self.key)
@@ -99,9 +103,3 @@ def conversions(corpus: Corpus, layout: Layout) -> dict[Unit, Conversion]:
 def _recording_key(recording: Recording, channels: tuple[str, ...]) -> str:
     terms = montage_of(recording.header.signals).all_terms(channels)
     return key_of(recording.file, recording.start_s, recording.fingerprint, terms)
-
-
-def read_signal(corpus_store: Path, row: int, start: int, stop: int) -> tuple[np.ndarray, int]:
-    """Stored samples [start, stop) of a patient as far as the store reaches, and the first one's position."""
-    array = open_array(corpus_store / EEG.name)
-    return array[row, :, max(start, 0) : max(stop, 0)], max(start, 0)

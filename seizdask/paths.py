@@ -33,3 +33,8 @@ def locate(text: str | Path, base: Path | None = None) -> Path:
 
 def is_remote(path: Path) -> bool:
     return str(path).startswith("s3://")
+
+
+def safe_name(text: str) -> str:
+    """A name for one file or folder on any system. `pac/beta-gamma` becomes `pac~beta-gamma`."""
+    return re.sub(r"[^\w+.~-]|^\.", lambda odd: f"%{ord(odd[0]):02X}", text.replace("/", "~"))

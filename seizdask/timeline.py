@@ -88,9 +88,17 @@ class Spans:
         holder = np.clip(np.searchsorted(running, wanted) - 1, 0, len(self) - 1)
         return self.starts[holder] + wanted - running[holder]
 
-    def window_starts(self, window_s: float, step_s: float) -> np.ndarray:
+    def in_samples(self, rate_hz: int) -> Spans:
+        """The same set with samples as its unit, rounded as conversion rounds."""
+        return Spans.of(np.round(self.starts * rate_hz), np.round(self.ends * rate_hz))
+
+    def window_ranges(self, window: float, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each interval that holds a whole window, its first and last one, counted in steps."""
+        first = np.ceil((self.starts - EPSILON_S) / step).astype(np.int64)
+        last = np.floor((self.ends - window + EPSILON_S) / step).astype(np.int64)
+        return first[first <= last], last[first <= last]
+
+    def window_starts(self, window: float, step: float) -> np.ndarray:
         """The multiples of the step at which a whole window lies inside the set."""
-        first = np.ceil((self.starts - EPSILON_S) / step_s).astype(np.int64)
-        last = np.floor((self.ends - window_s + EPSILON_S) / step_s).astype(np.int64)
-        steps = [np.arange(a, b + 1) for a, b in zip(first, last, strict=True)]
-        return np.concatenate([np.empty(0), *steps]) * step_s
+        steps = [np.arange(a, b + 1) for a, b in zip(*self.window_ranges(window, step), strict=True)]
+        return np.concatenate([np.empty(0), *steps]) * step

@@ -1,0 +1,1 @@
+"""From feature maps to out-of-fold predictions and their scores."""

@@ -1,0 +1,216 @@
+"""Fit one fold. Everything that is learnt or chosen here comes from the fold's training side alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+from sklearn import config_context
+from sklearn.linear_model import LogisticRegression
+
+from seizdask.evaluation.examples import Examples
+from seizdask.evaluation.settings import Input, Training
+from seizdask.keys import key_of
+from seizdask.models.registry import Model, class_probabilities
+from seizdask.models.search import Found, Split, search
+from seizdask.models.spool import gather
+from seizdask.scoring.alarms import AlarmRule, Forecast, best_threshold
+from seizdask.scoring.folds import Fold
+from seizdask.scoring.labels import CLASSES, History, LabelRules, Labels
+from seizdask.scoring.metrics import mean_auc
+from seizdask.timeline import HOUR_S, Spans
+
+_SURE = 1e-3  # no vote is taken as surer than this, so that its logit is finite
+
+
+class CannotFit(Exception):
+    """The reason becomes a status in the results."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """An input at one horizon, and how to get each patient's windows of it."""
+
+    input: Input
+    rules: LabelRules
+    histories: Mapping[str, History]
+    examples: Callable[[str], Examples]
+    _labels: dict[str, Labels] = field(default_factory=dict)
+
+    def labels(self, patient: str) -> Labels:
+        return self._labels.setdefault(patient, Labels(self.histories[patient], self.rules))
+
+    def recorded(self, patient: str, starts: np.ndarray) -> np.ndarray:
+        # Half a sample's slack, at the lowest rate: windows lie on the sample grid, and files need not.
+        return self.histories[patient].recorded.widened(0.05).contain(starts, starts + self.input.window_s)
+
+
+@dataclass
+class Sample:
+    X: Any
+    y: np.ndarray
+    starts: dict[str, np.ndarray]  # by patient, in the order of the rows
+    base_rate: float  # of class 1 among all the windows that could have been drawn
+
+    def rows_where(self, chosen: Callable[[Spans, np.ndarray], np.ndarray], sides: Mapping[str, Spans]) -> np.ndarray:
+        masks = [chosen(sides[p], t) if p in sides else np.zeros(len(t), bool) for p, t in self.starts.items()]
+        return np.flatnonzero(np.concatenate(masks))
+
+
+def seed_for(*parts: object) -> int:
+    return int(key_of(*parts)[:7], 16)
+
+
+def draw(candidate: Candidate, train: Mapping[str, Spans], training: Training, cleanup: ExitStack) -> Sample:
+    """The same number of windows of each class, from each patient."""
+    names, window_s = CLASSES[candidate.rules.task], candidate.input.window_s
+    drawn: dict[str, np.ndarray] = {}
+    y, available = [], np.zeros(len(names), int)
+
+    def batches() -> Iterator[np.ndarray]:
+        for patient, spans in train.items():
+            examples = candidate.examples(patient)
+            starts = examples.starts
+            classes = candidate.labels(patient).classes(starts, window_s)
+            classes[~(spans.contain(starts, starts + window_s) & candidate.recorded(patient, starts))] = -1
+            by_class = [np.flatnonzero(classes == k) for k in range(len(names))]
+            available[:] += [len(rows) for rows in by_class]
+            rng = np.random.default_rng(seed_for(training.seed, patient))
+            rows = _balanced(by_class, training, candidate.input.step_s, rng)
+            drawn[patient] = starts[rows]
+            y.append(classes[rows])
+            yield from examples.batches(rows, training.model, spans)
+        if not sum(map(len, y)):
+            lacking = [name for name, count in zip(names, available, strict=True) if not count]
+            what = f"no whole {lacking[0]} window of {window_s:g} s" if lacking else "no patient with every class"
+            raise CannotFit(f"{what} to train on")
+
+    X = np.concatenate(list(batches())) if training.model.layout == "flat" else gather(batches(), cleanup)
+    return Sample(X, np.concatenate(y).astype(int), drawn, available[1] / available.sum())
+
+
+def _balanced(by_class: list[np.ndarray], training: Training, step_s: float, rng: np.random.Generator) -> np.ndarray:
+    count = min(*map(len, by_class), training.max_windows or np.inf)
+    chosen = [rng.choice(rows, int(count), replace=False) for rows in by_class]
+    if training.model.source == "spike-rate" and count:
+        # Its threshold is defined by one unbroken hour of interictal windows, not by a scattered sample.
+        hour = min(len(by_class[0]), round(HOUR_S / step_s))
+        chosen[0] = by_class[0][rng.integers(len(by_class[0]) - hour + 1) :][:hour]
+    return np.sort(np.concatenate(chosen))
+
+
+@dataclass
+class Fitted:
+    candidate: Candidate
+    estimator: Any
+    settings: dict[str, Any]
+    chosen_by: str
+    inner_auc: float
+    n_train: int
+    base_rate: float
+    calibration: tuple[float, float]  # slope and intercept from the logit of a vote to that of the risk
+    threshold: float
+
+
+def risk(probability: np.ndarray, calibration: Sequence[float]) -> np.ndarray:
+    """The probability of class 1 at its true prevalence."""
+    return expit(calibration[0] * logit(np.clip(probability, _SURE, 1 - _SURE)) + calibration[1])
+
+
+def predict(estimator: Any, model: Model, examples: Examples, rows: np.ndarray, within: Spans) -> np.ndarray:
+    parts = [class_probabilities(estimator, batch) for batch in examples.batches(rows, model, within)]
+    return np.concatenate(parts).astype(np.float32)
+
+
+def tested_rows(candidate: Candidate, patient: str, examples: Examples, test: Spans) -> np.ndarray:
+    return np.flatnonzero(test.hold(examples.starts) & candidate.recorded(patient, examples.starts))
+
+
+def fit_fold(candidates: Sequence[Candidate], fold: Fold, training: Training, alarms: AlarmRule) -> Fitted:
+    """Of several candidates, the one with the best AUC over the inner folds is fitted."""
+    model, tried = training.model, []
+    with ExitStack() as cleanup:
+        for candidate in candidates:
+            try:
+                sample = draw(candidate, fold.train, training, cleanup)
+            except CannotFit:
+                if candidate is candidates[-1] and not tried:
+                    raise
+                continue
+            inner = _inner_splits(sample, fold, candidate.input.window_s)
+            wanted = model.n_candidates > 1 or len(candidates) > 1
+            found = search(model, sample.X, sample.y, list(inner.values()), training.seed) if inner and wanted else None
+            tried.append((_inner_auc(sample, found), candidate, sample, inner, found))
+            # Only the best so far is kept; of equals, the first.
+            tried = [max(tried, key=lambda attempt: np.nan_to_num(attempt[0], nan=-1))]
+        inner_auc, candidate, sample, inner, found = tried[0]
+        settings = found.settings if found else model.first_candidate
+        threshold = alarms.threshold or _choose_threshold(candidate, sample, fold, inner, settings, training, alarms)
+        estimator = _fit(model, settings, training.seed, sample.X, sample.y)
+    chosen_by = "inner folds" if found else "first candidate: too little for inner folds" if wanted else "fixed"
+    return Fitted(
+        candidate, estimator, settings, chosen_by, inner_auc, len(sample.y), sample.base_rate,
+        _calibration(sample, found), threshold,
+    )  # fmt: skip
+
+
+def _fit(model: Model, settings: dict[str, Any], seed: int, X: Any, y: np.ndarray) -> Any:
+    with config_context(skip_parameter_validation=True):
+        return model.build(seed, settings).fit(X, y)
+
+
+def _inner_splits(sample: Sample, fold: Fold, window_s: float) -> dict[int, Split]:
+    """By position in `fold.inner`, those that have every class to train on and something to test."""
+    splits = {}
+    for i, inner in enumerate(fold.inner):
+        train = sample.rows_where(lambda spans, t: spans.contain(t, t + window_s), inner.train)
+        test = sample.rows_where(Spans.hold, inner.test)
+        if len(test) and len(np.unique(sample.y[train])) == sample.y.max() + 1:
+            splits[i] = (train, test)
+    return splits
+
+
+def _inner_auc(sample: Sample, found: Found | None) -> float:
+    if not found:
+        return np.nan
+    tested = ~np.isnan(found.probabilities[:, 0])
+    return mean_auc(sample.y[tested], found.probabilities[tested])
+
+
+def _calibration(sample: Sample, found: Found | None) -> tuple[float, float]:
+    """Platt's scaling on the inner folds where there are any, then a shift from the sample's prevalence to the true."""
+    is_target, slope, intercept = sample.y == 1, 1.0, 0.0
+    if found and 0 < is_target[tested := ~np.isnan(found.probabilities[:, 0])].mean() < 1:
+        is_target = is_target[tested]
+        logits = logit(np.clip(found.probabilities[tested, 1:2].astype(float), _SURE, 1 - _SURE))
+        line = LogisticRegression().fit(logits, is_target)
+        slope, intercept = line.coef_.item(), line.intercept_.item()
+        if slope <= 0:  # the votes told nothing on the inner folds
+            slope, intercept = 0.0, logit(is_target.mean())
+    return slope, float(intercept + logit(sample.base_rate) - logit(is_target.mean()))
+
+
+def _choose_threshold(
+    candidate: Candidate, sample: Sample, fold: Fold, inner: Mapping[int, Split], settings: dict[str, Any],
+    training: Training, alarms: AlarmRule,
+) -> float:  # fmt: skip
+    """From alarms over the whole of the inner folds' test time. Without inner folds, ½."""
+    forecasts = []
+    for i, (train, _) in inner.items():
+        estimator = _fit(training.model, settings, training.seed, sample.X[train], sample.y[train])
+        for patient, test in fold.inner[i].test.items():
+            examples, labels, spans = candidate.examples(patient), candidate.labels(patient), test & fold.train[patient]
+            starts, wanted = examples.starts, candidate.input
+            rows = tested_rows(candidate, patient, examples, spans)
+            rows = rows[spans.contain(starts[rows], starts[rows] + wanted.window_s)]
+            if len(rows):
+                probability = predict(estimator, training.model, examples, rows, spans)[:, 1]
+                sph_s = np.full(len(rows), labels.rules.sph_s)
+                forecast = Forecast(starts[rows], wanted.window_s, wanted.step_s, probability, sph_s, labels, alarms)
+                onsets = labels.history.onsets
+                forecasts.append((forecast, onsets[labels.used & spans.hold(onsets)]))
+    return best_threshold(forecasts)

@@ -1,0 +1,106 @@
+"""Out-of-fold predictions under each protocol."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import StratifiedKFold
+
+from seizdask.evaluation.fitting import Candidate, CannotFit, Fitted, draw, fit_fold, predict, risk, tested_rows
+from seizdask.evaluation.settings import Training
+from seizdask.models.search import search
+from seizdask.scoring.alarms import AlarmRule
+from seizdask.scoring.folds import ALWAYS, Fold
+from seizdask.scoring.labels import STATES
+from seizdask.timeline import Spans
+
+Row = dict[str, Any]
+Outcome = tuple[list[pd.DataFrame], list[Row]]  # predictions, and a record for each fold and tested patient
+
+
+def shuffled(candidate: Candidate, patient: str, training: Training) -> Outcome:
+    """What the papers did: a balanced sample in random folds, and the grid's best on those same folds."""
+    with ExitStack() as cleanup:
+        sample = draw(candidate, {patient: ALWAYS}, training, cleanup)
+        if (n_folds := min(training.folds, np.bincount(sample.y).min())) < 2:
+            raise CannotFit("only one window of a class")
+        splits = list(StratifiedKFold(n_folds, shuffle=True, random_state=training.seed).split(sample.y, sample.y))
+        found = search(training.model, sample.X, sample.y, splits, training.seed)
+    folds, records = np.empty(len(sample.y), int), []
+    for number, (train, test) in enumerate(splits):
+        folds[test] = number
+        record = {"patient": patient, "fold": number, "status": "ok", "n_train": len(train), "n_test": len(test)}
+        curve = found.loss_curves.get(int(test[0]))
+        chosen = {"settings": json.dumps(found.settings), "chosen_by": "test folds (leaky)"}
+        records.append(record | chosen | _of(candidate) | {"loss_curve": json.dumps(curve) if curve else ""})
+    return [_predictions(candidate, patient, sample.starts[patient], found.probabilities, folds, np.nan)], records
+
+
+def held_out(candidates: Sequence[Candidate], folds: dict[int, Fold], training: Training, alarms: AlarmRule) -> Outcome:
+    """Every window of each fold's test time, unbalanced. A fold that cannot be fitted says why."""
+    tables, records = [], []
+    for number, fold in folds.items():
+        try:
+            fitted = fit_fold(candidates, fold, training, alarms)
+        except CannotFit as reason:
+            records += [_record(patient, number, fold, str(reason)) for patient in fold.test]
+            continue
+        for patient, test in fold.test.items():
+            examples = fitted.candidate.examples(patient)
+            rows = tested_rows(fitted.candidate, patient, examples, test)
+            records.append(_record(patient, number, fold, "ok") | {"n_test": len(rows)} | _fit_record(fitted))
+            if len(rows):
+                probabilities = predict(fitted.estimator, training.model, examples, rows, test)
+                calibrated = risk(probabilities[:, 1], fitted.calibration)
+                tables.append(_predictions(fitted.candidate, patient, examples.starts[rows], probabilities, number, calibrated))
+    return tables, records
+
+
+def _record(patient: str, number: int, fold: Fold, status: str) -> Row:
+    spans = {"test_s": fold.test[patient], "train_s": fold.train.get(patient, Spans.of())}
+    others = [name for name in fold.train if name != patient]
+    listed = {name: json.dumps(value.pairs()) for name, value in spans.items()}
+    return {"patient": patient, "fold": number, "status": status, **listed, "n_train_patients": len(others) or 1}
+
+
+def _of(candidate: Candidate) -> Row:
+    return {"chosen_input": candidate.input.name, "chosen_sph_min": candidate.rules.sph_s / 60}
+
+
+def _fit_record(fitted: Fitted) -> Row:
+    final = fitted.estimator["model"] if hasattr(fitted.estimator, "named_steps") else fitted.estimator
+    curve, importance = getattr(final, "loss_curve_", None), getattr(final, "feature_importances_", None)
+    return _of(fitted.candidate) | {
+        "n_train": fitted.n_train,
+        "settings": json.dumps(fitted.settings),
+        "chosen_by": fitted.chosen_by,
+        "inner_auc": fitted.inner_auc,
+        "base_rate": fitted.base_rate,
+        "threshold": fitted.threshold,
+        "loss_curve": json.dumps(list(map(float, curve))) if curve else "",
+        "importance": importance,
+    }
+
+
+def _predictions(
+    candidate: Candidate, patient: str, starts: np.ndarray, probabilities: np.ndarray, fold: Any, calibrated: Any
+) -> pd.DataFrame:
+    labels, window_s, n = candidate.labels(patient), candidate.input.window_s, len(starts)
+    return pd.DataFrame(
+        {
+            "patient": patient,
+            "time": starts.astype(float),
+            "state": pd.Categorical.from_codes(labels.states(starts, window_s), STATES),
+            "label": labels.classes(starts, window_s),
+            "fold": np.full(n, fold, np.int32),
+            "predicted": probabilities.argmax(1).astype(np.int8),
+            "probability": probabilities[:, 1],
+            "probability_ictal": probabilities[:, 2] if probabilities.shape[1] > 2 else np.float32(np.nan),
+            "risk": np.full(n, calibrated, np.float32),
+        }
+    )

@@ -1,0 +1,54 @@
+"""Scores from one patient's out-of-fold predictions. Every model is scored by this code."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from seizdask.evaluation.settings import Input
+from seizdask.scoring.alarms import AlarmRule, Forecast
+from seizdask.scoring.labels import CLASSES, Labels
+from seizdask.scoring.metrics import brier_scores, window_scores
+from seizdask.scoring.verdict import Row, Verdict, judge
+from seizdask.timeline import Spans
+
+
+def score_windows(predictions: pd.DataFrame, labels: Labels, used: np.ndarray) -> Verdict:
+    names, known = CLASSES[labels.rules.task], predictions[predictions.label >= 0]
+    if lacking := [name for k, name in enumerate(names) if not (known.label == k).any()]:
+        return Verdict({"status": f"no whole {lacking[0]} window to test on", "n_seizures": int(used.sum())})
+    others = [known.probability.to_numpy(float), known.probability_ictal.to_numpy(float)][: len(names) - 1]
+    probabilities = np.column_stack([1 - sum(others), *others])
+    scores = window_scores(known.label.to_numpy(), known.predicted.to_numpy(), probabilities)
+    return Verdict({"status": "ok", "n_seizures": int(used.sum()), "n_windows": len(known), **scores})
+
+
+def score_timeline(
+    predictions: pd.DataFrame, records: Sequence[Row], inputs: Mapping[str, Input], labels: Labels,
+    used: np.ndarray, rule: AlarmRule, tries: int, seed: int,
+) -> Verdict:  # fmt: skip
+    """`records` are the patient's folds that were fitted."""
+    tested = Spans.of(*np.array([pair for record in records for pair in json.loads(record["test_s"])]).T)
+    counted = used & tested.hold(labels.history.onsets)
+    verdict = score_windows(predictions, labels, counted)
+    if verdict.scores["status"] != "ok":
+        return verdict
+    by_fold = pd.DataFrame(records).set_index("fold").loc[predictions.fold]
+    chosen = inputs[records[0]["chosen_input"]]
+    forecast = Forecast(
+        starts=predictions.time.to_numpy(),
+        window_s=chosen.window_s,
+        step_s=chosen.step_s,
+        probability=predictions.probability.to_numpy(),
+        sph_s=by_fold.chosen_sph_min.to_numpy(float) * 60,
+        labels=labels,
+        rule=rule,
+    )
+    judged = judge(forecast, rule.threshold or by_fold.threshold.to_numpy(float), counted, tested, tries, seed)
+    known = (predictions.label >= 0).to_numpy()
+    is_target, base_rate = predictions.label.to_numpy() == 1, by_fold.base_rate.to_numpy(float)
+    judged.scores |= verdict.scores | brier_scores(is_target[known], predictions.risk.to_numpy()[known], base_rate[known])
+    return judged

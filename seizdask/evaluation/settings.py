@@ -1,0 +1,86 @@
+"""An experiment as plain, checked settings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from seizdask.features.base import Feature
+from seizdask.features.sources import Patient, Selection
+from seizdask.models.registry import Model
+from seizdask.scoring.alarms import AlarmRule
+from seizdask.scoring.labels import History, LabelRules
+
+LEAKY = "shuffled"
+SELECTED = "selected"
+TIME_OF_DAY = "time-of-day"
+INVENTED_ONSETS = "invented-onsets"
+
+
+@dataclass(frozen=True)
+class Term:
+    store: str
+    feature: Feature
+    variable: str
+    selection: Selection = ()
+    relative: bool = False  # log10 of each band's share of the channel's total
+
+
+@dataclass(frozen=True)
+class Input:
+    """Terms joined side by side. With none, the model sees only the time of day."""
+
+    name: str
+    terms: tuple[Term, ...]
+    window_s: float
+    step_s: float
+
+
+@dataclass(frozen=True)
+class QualityRule:
+    feature: Feature
+    most_bad: float  # share of the recorded channels
+
+
+@dataclass(frozen=True)
+class Training:
+    """The settings that a fit reads."""
+
+    model: Model
+    seed: int = 0
+    folds: int = 10
+    embargo_s: float = 600.0
+    train_seizures: int = 2
+    max_windows: int | None = None
+    quality: QualityRule | None = None
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    inputs: tuple[Input, ...]
+    horizons: tuple[LabelRules, ...]  # the same rules at each SPH
+    protocols: tuple[str, ...]
+    training: Training
+    alarms: AlarmRule
+    select: bool = False
+    controls: tuple[str, ...] = ()
+    save_models: bool = True
+    export_events: bool = True
+    published: Mapping[tuple[str, float | None], Mapping[str, float]] = field(default_factory=dict)
+
+    @property
+    def task(self) -> str:
+        return self.horizons[0].task
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """All that evaluation knows of a patient."""
+
+    patient: Patient
+    person: str
+    history: History
+    clock: np.ndarray  # (stretch, 2): its start on the timeline, and the time of day then

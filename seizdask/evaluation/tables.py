@@ -1,0 +1,104 @@
+"""Gather the searches' small results into the tables of `results/`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seizdask.evaluation.design import Design
+from seizdask.evaluation.settings import LEAKY, Experiment, Input
+from seizdask.schema import SCORE_COLUMNS, SCORE_KEY
+from seizdask.scoring.across_patients import compare_horizons, summarise
+
+_DETAILS = {
+    "alarms": ["time", "until", "kind"],
+    "outcomes": ["onset_s", "predicted", "lead_min"],
+    "curves": ["threshold", "seizure_sensitivity", "time_in_warning", "false_alarms_per_h"],
+    "folds": [
+        "fold", "status", "n_train", "n_test", "n_train_patients", "chosen_input", "chosen_sph_min", "settings",
+        "chosen_by", "inner_auc", "base_rate", "threshold", "test_s", "train_s", "loss_curve",
+    ],
+}  # fmt: skip
+_COUNTS = ["n_seizures", "n_windows", "n_predicted", "n_false_alarms", "n_late_alarms"]
+
+
+def result_tables(
+    experiments: Sequence[Experiment], laid_out: Design, results: Mapping[str, Any], failed: Mapping[str, str],
+    person: dict[str, str], channels: Sequence[str], rate_hz: int,
+) -> dict[str, pd.DataFrame]:  # fmt: skip
+    """`results` and `failed` are by the key of a search. `person` lists the patients in order."""
+    rows: dict[str, list[dict[str, Any]]] = defaultdict(list, scores=list(laid_out.unscored))
+    importance = []
+    for search in laid_out.searches:
+        heading = vars(search.heading)
+        if search.key in failed:
+            rows["scores"] += [heading | {"patient": p, "status": f"failed: {failed[search.key]}"} for p in search.tested]
+        elif search.tested:
+            result = results[search.key]
+            for name in ["scores", *_DETAILS] if not search.heading.control else ["scores"]:
+                rows[name] += [heading | row for row in result[name]]
+            if result["importance"] and not search.heading.control:
+                names = value_names(search.inputs[0], rate_hz)
+                importance += [_importance(heading | row, channels, names) for row in result["importance"]]
+
+    def table(name: str, columns: list[str]) -> pd.DataFrame:
+        return _in_order(pd.DataFrame(rows[name], columns=columns), experiments, list(person))
+
+    scores = table("scores", ["control", *SCORE_COLUMNS]).astype(dict.fromkeys(_COUNTS, "Int64"))
+    scores = scores.assign(leaky=scores.protocol == LEAKY).fillna({"n_seizures": 0, "n_windows": 0})
+    tables = {name: table(name, [*SCORE_KEY, *columns]) for name, columns in _DETAILS.items()}
+    tables["scores"] = scores[scores.control == ""].drop(columns="control").reset_index(drop=True)
+    tables["controls"] = scores[scores.control != ""].reset_index(drop=True)
+    tables["summary"] = _with_published(summarise(tables["scores"], person), experiments)
+    tables["horizons"] = compare_horizons(tables["scores"], tables["outcomes"])
+    tables["importance"] = pd.DataFrame([row for part in importance for row in part], columns=[*SCORE_KEY, "channel", "value", "importance"])
+    return tables
+
+
+def _in_order(table: pd.DataFrame, experiments: Sequence[Experiment], patients: list[str]) -> pd.DataFrame:
+    orders = {
+        "experiment": [experiment.name for experiment in experiments],
+        "input": [wanted.name for experiment in experiments for wanted in experiment.inputs],
+        "protocol": [LEAKY, "seizure", "chronological", "patient"],
+        "patient": patients,
+    }
+    ranks = {column: {name: i for i, name in enumerate(dict.fromkeys(names))} for column, names in orders.items()}
+    return table.sort_values(
+        SCORE_KEY, key=lambda c: c.map(ranks[c.name]) if c.name in ranks else c, kind="stable", ignore_index=True
+    )
+
+
+def value_names(wanted: Input, rate_hz: int) -> list[str]:
+    """What each of a channel's values is."""
+    names = []
+    for term in wanted.terms:
+        variable = next(v for v in term.feature.variables if v.name == term.variable)
+        labels = [term.feature.coords(rate_hz)[dim] for dim in variable.own_dims]
+        labels[: len(term.selection)] = [[along[i]] for along, i in zip(labels, term.selection, strict=False)]
+        prefix = f"relative {term.variable}" if term.relative else term.variable
+        names += [f"{prefix} {'-'.join(map(str, each))}".strip() for each in product(*labels)]
+    return names
+
+
+def _importance(row: dict[str, Any], channels: Sequence[str], names: list[str]) -> list[list[Any]]:
+    """Summed by channel and by value: the full product would be far larger than every other table."""
+    shares, key = np.reshape(row["values"], (len(channels), len(names))), [row[name] for name in SCORE_KEY]
+    by_channel = [[*key, channel, "", share] for channel, share in zip(channels, shares.sum(1), strict=True)]
+    return by_channel + [[*key, "", name, share] for name, share in zip(names, shares.sum(0), strict=True)]
+
+
+def _with_published(summary: pd.DataFrame, experiments: Sequence[Experiment]) -> pd.DataFrame:
+    """A paper's figures go beside every protocol of the input and horizon that they were given for."""
+    for experiment in experiments:
+        for (name, sph_min), figures in experiment.published.items():
+            rows = (summary.experiment == experiment.name) & (summary.input == name)
+            rows &= True if sph_min is None else summary.sph_min == sph_min
+            for score, value in figures.items():
+                summary[f"published_{score}"] = summary.get(f"published_{score}", np.nan)
+                summary.loc[rows, f"published_{score}"] = value
+    return summary

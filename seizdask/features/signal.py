@@ -1,0 +1,43 @@
+"""One patient's signal in `corpus.zarr`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from seizdask.keys import key_of
+from seizdask.schema import EEG
+from seizdask.store.arrays import open_array
+from seizdask.timeline import Spans
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSignal:
+    store: Path
+    row: int
+    channels: tuple[str, ...]
+    rate_hz: int
+    shard_samples: int
+    recorded: Spans
+    shard_keys: Mapping[int, str] = field(default_factory=dict)
+
+    def read(self, start: int, stop: int) -> tuple[np.ndarray, int]:
+        """As much of [start, stop) as was recorded, with any gaps inside it, and where that begins."""
+        within = self.recorded & Spans.of(start / self.rate_hz, stop / self.rate_hz)
+        if not len(within):
+            return np.empty((len(self.channels), 0), np.float32), max(start, 0)
+        start, stop = round(within.starts[0] * self.rate_hz), round(within.ends[-1] * self.rate_hz)
+        return open_array(self.store / EEG.name)[self.row, :, start:stop], start
+
+    def key(self, start: int, stop: int) -> str:
+        """Changes when any shard that holds samples [start, stop) does."""
+        shards = range(start // self.shard_samples, -(-stop // self.shard_samples))
+        return key_of([self.shard_keys.get(shard) for shard in shards])
+
+    def for_task(self, start: int = 0, stop: int | None = None) -> StoredSignal:
+        """Without what a task that reads only [start, stop) does not need."""
+        wanted = Spans.of(start / self.rate_hz, np.inf if stop is None else stop / self.rate_hz)
+        return replace(self, recorded=self.recorded & wanted, shard_keys={})
