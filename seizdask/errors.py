@@ -12,6 +12,10 @@ class UnreadableFile(SeizdaskError):
     """One source file cannot be used. The rest of the corpus can."""
 
 
+class RunStopped(SeizdaskError):
+    """The run cannot go on, through no fault of the job: a full disk, say. What it finished is kept."""
+
+
 def suggestion(wrong: str, valid: Iterable[str]) -> str:
     """A sentence that offers the nearest valid spelling, or else lists the choices."""
     by_folded = {choice.casefold(): choice for choice in valid}

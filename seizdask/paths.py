@@ -1,11 +1,13 @@
 """Local paths and S3 URLs behind pathlib's interface."""
 
+import contextlib
 import importlib.util
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import cast
 
-from seizdask.errors import SeizdaskError, missing_extra
+from seizdask.errors import RunStopped, SeizdaskError, missing_extra
 
 _URL = re.compile(r"([a-z][a-z0-9+]+)://(.*)", re.I | re.S)
 
@@ -33,6 +35,25 @@ def locate(text: str | Path, base: Path | None = None) -> Path:
 
 def is_remote(path: Path) -> bool:
     return str(path).startswith("s3://")
+
+
+@contextlib.contextmanager
+def storage_errors() -> Iterator[None]:
+    """Turn a failure of the disk or of S3 into a message. S3's own text is left out: it can quote a key."""
+    try:
+        yield
+    except Exception as error:
+        causes = [error, error.__cause__, error.__context__]
+        if s3 := next((cause for cause in causes if type(cause).__module__.startswith("botocore")), None):
+            code = getattr(s3, "response", None) and s3.response.get("Error", {}).get("Code")  # type: ignore[union-attr]
+            if not isinstance(error, SeizdaskError):
+                raise SeizdaskError(
+                    f"S3 refuses or does not answer ({code or type(s3).__name__}). Check the bucket's name, "
+                    "AWS_ENDPOINT_URL and the credentials."
+                ) from None
+        if isinstance(error, OSError) and error.filename:
+            raise RunStopped(f"{error.filename}: {error.strerror}. Mend that, and run again.") from None
+        raise
 
 
 def safe_name(text: str) -> str:

@@ -6,6 +6,9 @@ from importlib.metadata import version
 VERSION = version("seizdask")
 FORMAT_VERSION = 1
 
+FORMAT_NAMES = ("chbmit", "siena", "bids", "tusz", "freiburg", "edf")
+PROTOCOLS = ("shuffled", "seizure", "chronological", "patient")
+
 BANDS_HZ = {
     "delta": (0.5, 4.0),
     "theta": (4.0, 8.0),

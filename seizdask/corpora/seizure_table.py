@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from seizdask.corpora.model import Note, Seizure, SignalFile
-from seizdask.corpora.table_times import ELAPSED, SECONDS_PER, TimeReader, without_unit
+from seizdask.corpora.table_times import ELAPSED, TimeReader, without_unit
 from seizdask.corpora.tree import Tree
+from seizdask.durations import SECONDS_PER
 from seizdask.errors import SeizdaskError, listing, suggestion
 from seizdask.text import Numbers, folded, read_table
 

@@ -5,16 +5,13 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
 from seizdask.corpora.model import SignalFile
+from seizdask.durations import SECONDS_PER
 from seizdask.text import Numbers
 from seizdask.timeline import DAY_S
 
 _CLOCK = r"(\d{1,3})[:.](\d\d)[:.](\d\d(?:[.,]\d+)?)\s*([ap]m)?"
 _DATED = re.compile(rf"(\d{{1,4}})[-/.](\d\d?)[-/.](\d{{1,4}})[T ,]+{_CLOCK}", re.I)
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-z]+)\.?", re.I)
-SECONDS_PER = {
-    "s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3,
-    "milliseconds": 1e-3, "min": 60.0, "mins": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0,
-}  # fmt: skip
 
 ELAPSED = "time since the file's start"
 TIME_OF_DAY = "time of day"

@@ -1,11 +1,12 @@
 """A corpus as plain tables."""
 
 import math
+from collections.abc import Iterable
 
 import pandas as pd
 
 from seizdask.corpora.channels import montage_of
-from seizdask.corpora.model import Corpus
+from seizdask.corpora.model import Corpus, Note
 from seizdask.corpora.seizure_checks import STILL_ON_TIMELINE
 from seizdask.corpora.table_times import seconds_of_day
 
@@ -46,6 +47,6 @@ def seizures_table(corpus: Corpus) -> pd.DataFrame:
     return table.astype(dict.fromkeys(times, float) | dict.fromkeys(["patient", "file", "problem"], "str"))
 
 
-def notes_table(corpus: Corpus) -> pd.DataFrame:
-    rows = [(note.subject, note.text, note.failure) for note in corpus.notes]
+def notes_table(notes: Iterable[Note]) -> pd.DataFrame:
+    rows = [(note.subject, note.text, note.failure) for note in notes]
     return pd.DataFrame(rows, columns=["subject", "text", "failure"]).astype({"failure": bool})

@@ -6,20 +6,12 @@ import numpy as np
 import pandas as pd
 
 from seizdask.evaluation.settings import Experiment
-from seizdask.scoring.labels import History, Labels
+from seizdask.scoring.labels import Labels, histories
 
 COLUMNS = [
     "experiment", "sph_min", "patient", "onset_s", "offset_s", "lead", "used", "reason", "preictal_min", "file",
     "file_onset_s",
 ]  # fmt: skip
-
-
-def histories(recordings: pd.DataFrame, seizures: pd.DataFrame) -> dict[str, History]:
-    own = dict(iter(seizures.groupby("patient")))
-    return {
-        patient: History.from_tables(rows, own.get(patient, seizures[:0]))
-        for patient, rows in recordings.groupby("patient", sort=False)
-    }
 
 
 def ledger(experiments: Sequence[Experiment], recordings: pd.DataFrame, seizures: pd.DataFrame) -> pd.DataFrame:

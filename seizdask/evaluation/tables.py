@@ -12,7 +12,7 @@ import pandas as pd
 
 from seizdask.evaluation.design import Design
 from seizdask.evaluation.settings import LEAKY, Experiment, Input
-from seizdask.schema import SCORE_COLUMNS, SCORE_KEY
+from seizdask.schema import PROTOCOLS, SCORE_COLUMNS, SCORE_KEY
 from seizdask.scoring.across_patients import compare_horizons, summarise
 
 _DETAILS = {
@@ -64,7 +64,7 @@ def _in_order(table: pd.DataFrame, experiments: Sequence[Experiment], patients: 
     orders = {
         "experiment": [experiment.name for experiment in experiments],
         "input": [wanted.name for experiment in experiments for wanted in experiment.inputs],
-        "protocol": [LEAKY, "seizure", "chronological", "patient"],
+        "protocol": list(PROTOCOLS),
         "patient": patients,
     }
     ranks = {column: {name: i for i, name in enumerate(dict.fromkeys(names))} for column, names in orders.items()}

@@ -70,7 +70,7 @@ class Extraction:
     outputs: tuple[tuple[Request, UnitWriter, str], ...]
 
     def run(self) -> list[tuple[str, str]]:
-        """The stores that could not be written, and why. Warnings come with an empty name."""
+        """The features that could not be written, and why. Warnings come with an empty name."""
         artefacts = {cleaning: load_artefacts(self.folder, key) for cleaning, key in self.cleanings.items()}
         run = functools.partial(compute, read=self.signal.read, rate_hz=self.signal.rate_hz, artefacts=artefacts)
         problems = []
@@ -85,7 +85,7 @@ class Extraction:
                         results += run([request])
                     except SeizdaskError as error:
                         results.append(None)
-                        problems.append((writer.path.name, str(error)))
+                        problems.append((writer.path.stem, str(error)))
         for (request, writer, key), values in zip(self.outputs, results, strict=True):
             if values is not None:
                 writer.write(values, request.first, key)

@@ -21,7 +21,7 @@ MOST_HISTORY = 1000
 @dataclass(frozen=True)
 class Kind:
     build: Callable[[int], Any]
-    inputs: tuple[str, ...]
+    input: str | None  # its default, where it has one of its own
     grid: Mapping[str, list[Any]]
     layout: str = "flat"  # (example, value); "map" is (example, channel, value); "sequence" adds past windows
 
@@ -67,11 +67,11 @@ def _imputed(classifier: Any, *between: tuple[str, Any]) -> Any:
 
 JIANG_GRID: Grid = {"n_estimators": [50, 100, 200], "max_depth": [5, 10, None], "min_samples_split": [2, 5, 10]}
 KINDS = {
-    "forest": Kind(_forest, ("pac/beta-gamma", "spectral/gamma"), JIANG_GRID),
-    "logistic": Kind(_logistic, ("relative-power",), {"C": [0.01, 0.1, 1.0]}),
-    "spike-rate": Kind(_spike_rate, ("spikes",), {}, "sequence"),
-    "cnn": Kind(_cnn, ("epochs/fft",), {}, "map"),
-    "gcn-gru": Kind(_gcn_gru, ("wpd",), {}, "sequence"),
+    "forest": Kind(_forest, None, JIANG_GRID),
+    "logistic": Kind(_logistic, "relative-power", {"C": [0.01, 0.1, 1.0]}),
+    "spike-rate": Kind(_spike_rate, "spikes", {}, "sequence"),
+    "cnn": Kind(_cnn, "epochs/fft", {}, "map"),
+    "gcn-gru": Kind(_gcn_gru, "wpd", {}, "sequence"),
 }
 
 

@@ -52,6 +52,14 @@ class History:
         return cls(recorded, placed.onset_s.to_numpy(float), placed.offset_s.to_numpy(float), tuple(placed.problem))
 
 
+def histories(recordings: pd.DataFrame, seizures: pd.DataFrame) -> dict[str, History]:
+    own = dict(iter(seizures.groupby("patient")))
+    return {
+        patient: History.from_tables(rows, own.get(patient, seizures[:0]))
+        for patient, rows in recordings.groupby("patient", sort=False)
+    }
+
+
 @dataclass(frozen=True, eq=False)
 class Labels:
     history: History

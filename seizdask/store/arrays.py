@@ -18,6 +18,7 @@ from seizdask.keys import key_of
 from seizdask.paths import is_remote
 from seizdask.schema import FORMAT_VERSION, VERSION, Variable
 from seizdask.store import files
+from seizdask.store.lock import Lease
 
 _TIMES_PER_CHUNK = 1 << 20
 
@@ -42,7 +43,7 @@ class Layout:
 def open_array(path: Path, mode: Any = "r") -> Any:
     import zarr
 
-    array = zarr.open_array(zarr_location(path), mode=mode, zarr_format=3, storage_options=_options(path))
+    array = zarr.open_array(zarr_location(path), mode=mode, zarr_format=3, storage_options=storage_options(path))
     # An empty chunk is written too, so that a missing file always means a missing result.
     return array.with_config({"write_empty_chunks": True}) if mode != "r" else array
 
@@ -51,7 +52,7 @@ def zarr_location(path: Path) -> Any:
     return str(path) if is_remote(path) else Path(path)
 
 
-def _options(path: Path) -> dict[str, Any] | None:
+def storage_options(path: Path) -> dict[str, Any] | None:
     return {"use_listings_cache": False} if is_remote(path) else None
 
 
@@ -62,9 +63,11 @@ class UnitWriter:
     path: Path
     marks: Path
     unit: Unit
+    lease: Lease
 
     def write(self, values: Mapping[str, np.ndarray], start: int, key: str) -> None:
         """Store each variable's (channel, ..., time) values from position `start` of the time axis on."""
+        self.lease.check()
         for name, data in values.items():
             array = open_array(self.path / name, "r+")
             kept = max(0, min(data.shape[-1], array.shape[-1] - start))
@@ -82,8 +85,8 @@ class ArrayStore:
     marks: Path
     layout: Layout
 
-    def writer(self, unit: Unit) -> UnitWriter:
-        return UnitWriter(self.path, self.marks, unit)
+    def writer(self, unit: Unit, lease: Lease) -> UnitWriter:
+        return UnitWriter(self.path, self.marks, unit, lease)
 
     def _files(self, unit: Unit) -> list[str]:
         return [f"{v.name}/c/{unit.row}/{'0/' * (len(v.dims) - 2)}{unit.shard}" for v in self.layout.variables]
@@ -110,7 +113,7 @@ class ArrayStore:
 
     def prepare(self, wanted: Mapping[Unit, str]) -> None:
         """Take the layout, keep the units that are wanted, and remove every other value."""
-        self.set_complete(False)
+        set_complete(self.path, False)
         done, homes = self.finished(), {key: unit for unit, key in wanted.items()}
         kept = {unit: key for unit, key in done.items() if wanted.get(unit) == key}
         moving = {unit: key for unit, key in done.items() if key in homes and homes[key] not in kept}
@@ -128,10 +131,12 @@ class ArrayStore:
                 files.move(self.marks / "moving" / f"{key}.{i}", self.path / name)
             files.write_bytes(self.marks / _mark(homes[key], key), b"")
 
-    def set_complete(self, complete: bool) -> None:
-        if root := files.read_json(self.path / "zarr.json"):
-            root["attributes"]["complete"] = complete
-            files.write_json(self.path / "zarr.json", root)
+
+def set_complete(path: Path, complete: bool) -> None:
+    root = files.read_json(path / "zarr.json")
+    if root and root["attributes"].get("complete") != complete:
+        root["attributes"]["complete"] = complete
+        files.write_json(path / "zarr.json", root)
 
 
 def stored_attrs(path: Path) -> dict[str, Any]:

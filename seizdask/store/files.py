@@ -29,6 +29,11 @@ def write_bytes(path: Path, data: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+def write_if_changed(path: Path, data: bytes) -> None:
+    if not path.exists() or path.read_bytes() != data:
+        write_bytes(path, data)
+
+
 def json_bytes(content: object) -> bytes:
     return json.dumps(content, indent=1, default=lambda value: value.tolist(), ensure_ascii=False).encode()
 
@@ -79,6 +84,13 @@ def remove(folder: Path, names: Iterable[str]) -> None:
 
 def remove_all(folder: Path) -> None:
     remove(folder, list_files(folder))
+
+
+def remove_partial(root: Path, folders: Iterable[str]) -> None:
+    """Remove what a killed run left half-written directly in these folders."""
+    for folder in folders if not is_remote(root) else ():
+        for path in (root / folder).glob(".*.partial"):
+            path.unlink(missing_ok=True)
 
 
 def copy(source: Path, target: Path) -> None:

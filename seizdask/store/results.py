@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -39,15 +39,27 @@ def read_csv(path: Path) -> pd.DataFrame:
     return table.assign(**{n: table[n].fillna("").str.removeprefix("'") for n in _TEXT_COLUMNS if n in table})
 
 
-def publish(folder: StudyFolder, key: str, contents: Mapping[str, bytes], kept: Mapping[str, str]) -> None:
-    """`contents` and `kept` are by path in the study: new bytes, and names of files that tasks left."""
-    staged = folder.root / _STAGED
-    files.remove_all(staged)
-    for name, data in contents.items():
-        files.write_bytes(staged / name, data)
-    sources = {name: f"{_STAGED}/{name}" for name in contents} | {n: f"work/kept/{k}" for n, k in kept.items()}
+def publish(
+    folder: StudyFolder, key: str, contents: Mapping[str, bytes], kept: Mapping[str, str],
+    made_from_them: Callable[[dict[str, str]], Mapping[str, bytes]], force: bool,
+) -> None:  # fmt: skip
+    """`contents` and `kept` are by path in the study: new bytes, and names of files that tasks left.
+
+    `made_from_them` is told where each of those can be read, and gives more contents.
+    """
+    files.remove_all(folder.root / _STAGED)
+    sources = {name: f"work/kept/{file}" for name, file in kept.items()}
+
+    def stage(more: Mapping[str, bytes]) -> None:
+        for name, data in more.items():
+            sources[name] = f"{_STAGED}/{name}"
+            files.write_bytes(folder.root / sources[name], data)
+
+    stage(contents)
+    stage(made_from_them(dict(sources)))
     earlier = _manifest(folder, f"results/{_MANIFEST}").get("files", {})
-    files.write_json(staged / _MANIFEST, {"key": key, "files": sources, "replaces": earlier})
+    replaces = dict.fromkeys(earlier) if force else earlier
+    files.write_json(folder.root / _STAGED / _MANIFEST, {"key": key, "files": sources, "replaces": replaces})
     finish_publishing(folder)
 
 

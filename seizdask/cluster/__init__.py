@@ -1,0 +1,1 @@
+"""Dask clusters. Nothing else in the package makes a client."""

@@ -1,0 +1,129 @@
+"""Start or reach the cluster that a job names, and always take down what was started."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import socket
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dask
+import psutil
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster, Security
+from distributed.system import MEMORY_LIMIT
+
+from seizdask.errors import SeizdaskError
+from seizdask.job.cluster_spec import ClusterSpec
+
+_MEMORY_PER_WORKER = 3 << 29  # 1.5 GiB
+_LIBRARY_LOGS = ("distributed", "tornado", "bokeh", "asyncio", "dask_jobqueue")
+_CONFIG: dict[str, Any] = {
+    # Tasks keep nothing in Dask's memory, so spilling and pausing would only stall them.
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "2s",
+    # Giving each freed array back to the system, as Dask's default does, costs a page fault for every next one.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
+}
+
+
+@contextlib.contextmanager
+def connect(spec: ClusterSpec, logs: Path) -> Iterator[Client]:
+    """`logs` is a folder for the logs of a batch system's jobs."""
+    with contextlib.ExitStack() as cleanup:
+        cleanup.enter_context(dask.config.set(_CONFIG))
+        cleanup.enter_context(_quiet_libraries())
+        if spec.kind == "slurm":
+            from seizdask.cluster.slurm import slurm_cluster
+
+            target = cleanup.enter_context(slurm_cluster(spec, dashboard_address(spec), logs))
+        elif spec.kind == "kubernetes":
+            from seizdask.cluster.kubernetes import kubernetes_cluster
+
+            target = cleanup.enter_context(kubernetes_cluster(spec))
+        else:
+            target = spec.address or cleanup.enter_context(_local_cluster(spec))
+        yield cleanup.enter_context(_client(target, spec))
+
+
+def _client(target: Any, spec: ClusterSpec) -> Client:
+    tls = spec.tls
+    try:
+        security = tls and Security(tls_ca_file=tls.ca, tls_client_cert=tls.cert, tls_client_key=tls.key, require_encryption=True)
+        return Client(target, security=security, timeout=min(spec.wait_s, 120), set_as_default=False)
+    except (OSError, RuntimeError) as error:
+        raise SeizdaskError(
+            f"cluster: no scheduler answers at {spec.address or target} ({error.__cause__ or error}). Check that it "
+            f"runs, and the address{' and certificates' if tls else ''}."
+        ) from None
+
+
+def local_size(spec: ClusterSpec) -> tuple[int, int]:
+    """Workers and the memory of each, from what this process may really use: its affinity and cgroup count."""
+    available = min(MEMORY_LIMIT, psutil.virtual_memory().available)
+    workers = spec.workers or max(1, min(CPU_COUNT, available // (spec.memory_bytes if spec.memory else _MEMORY_PER_WORKER)))
+    return workers, spec.memory_bytes if spec.memory else max(available // workers, _MEMORY_PER_WORKER)
+
+
+def dashboard_address(spec: ClusterSpec) -> str | None:
+    if spec.dashboard:
+        return None if spec.dashboard == "off" else spec.dashboard
+    with socket.socket() as probe:
+        try:
+            probe.bind(("127.0.0.1", 8787))
+        except OSError:
+            return "127.0.0.1:0"
+    return "127.0.0.1:8787"
+
+
+@contextlib.contextmanager
+def _local_cluster(spec: ClusterSpec) -> Iterator[LocalCluster]:
+    workers, memory = local_size(spec)
+    dashboard = dashboard_address(spec)
+    with _main_hidden(), LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        memory_limit=memory,
+        host="127.0.0.1",
+        # Even without a dashboard the scheduler serves HTTP, and by default on every interface.
+        dashboard_address=dashboard or "127.0.0.1:0",
+        scheduler_kwargs={"dashboard": bool(dashboard)},
+        worker_dashboard_address="127.0.0.1:0",
+        dashboard=False,
+        silence_logs=logging.CRITICAL,
+        preload=["seizdask.cluster.worker_setup"],
+    ) as cluster:  # fmt: skip
+        yield cluster
+
+
+@contextlib.contextmanager
+def _main_hidden() -> Iterator[None]:
+    """A spawned worker would run the user's script again, and most scripts have no `__main__` guard."""
+    main = vars(sys.modules["__main__"])
+    hidden = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(hidden)
+
+
+@contextlib.contextmanager
+def _quiet_libraries() -> Iterator[None]:
+    """What goes wrong with a task is reported with its unit, so Dask's own account of it is only noise."""
+    levels = {name: logging.getLogger(name).level for name in _LIBRARY_LOGS}
+    for name in levels if not logging.getLogger("seizdask").isEnabledFor(logging.DEBUG) else ():
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for name, level in levels.items():
+            logging.getLogger(name).setLevel(level)

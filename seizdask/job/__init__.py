@@ -1,0 +1,1 @@
+"""The job file: read, checked and turned into plain settings."""

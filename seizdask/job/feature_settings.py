@@ -1,0 +1,98 @@
+"""From a job's `features` to Feature objects."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from seizdask.errors import SeizdaskError, suggestion
+from seizdask.features import builtin
+from seizdask.features.base import Cleaning, Feature
+from seizdask.features.custom import Custom
+from seizdask.job import spec
+from seizdask.job.document import Document, Key
+from seizdask.job.validation import validated
+from seizdask.plugins import find_plugin
+
+_MOST_OVERLAP = 300  # windows over any one moment
+
+
+@dataclass(frozen=True)
+class Kind:
+    feature: type[Feature]
+    keys: type[spec.FeatureSpec]
+    window_s: float
+    overlapping: bool = False
+
+
+KINDS = {
+    "pac": Kind(builtin.Pac, spec.BandsSpec, 30, overlapping=True),
+    "spectral": Kind(builtin.Spectral, spec.BandsSpec, 30, overlapping=True),
+    "spectrum": Kind(builtin.Spectrum, spec.FeatureSpec, 30, overlapping=True),
+    "spikes": Kind(builtin.Spikes, spec.SpikesSpec, 5),
+    "wpd": Kind(builtin.Wpd, spec.FeatureSpec, 5),
+    "quality": Kind(builtin.Quality, spec.QualitySpec, 5),
+    "epochs": Kind(builtin.Epochs, spec.FeatureSpec, 1),
+}
+_CUSTOM = Kind(Custom, spec.CustomSpec, 5)
+POWER_INPUTS = ("power", "relative-power")
+
+
+def resolve_feature(
+    name: str, given: Any, default: spec.PreprocessSpec, document: Document, folder: Path, function: Any = None
+) -> tuple[Feature, dict[str, Any]]:
+    """The feature, and its settings in full as a job would give them."""
+    at: Key = ("features", name)
+    use = str(given.get("use") or name) if isinstance(given, dict) else name
+    if not (name.replace("-", "_").isidentifier() and name.isascii() and len(name) <= 80):
+        raise document.error(at, "a feature's name may have only letters, digits, - and _, and begins with a letter.")
+    if name in POWER_INPUTS:
+        raise document.error(at, f"`{name}` is an input that `spectral` gives. Put these settings under `spectral`.")
+    if name in KINDS and use != name:
+        raise document.error(at, f"`{name}` is a built-in feature's name. Give yours another.")
+    if use not in KINDS and ":" not in use and not function:
+        raise document.error(at, f"no built-in feature is named {use!r}. {suggestion(use, KINDS)} Your own needs `use: module:function`.")
+    kind = KINDS.get(use, _CUSTOM)
+    keys = validated(kind.keys, given, document, at)
+    keys.window = keys.window or kind.window_s
+    keys.step = keys.step or (keys.window / 2 if kind.overlapping and keys.window % 2 == 0 else keys.window)
+    if keys.window > _MOST_OVERLAP * keys.step:
+        raise document.error((*at, "step"), f"it must be at least 1/{_MOST_OVERLAP} of the window. Lengthen it.")
+    # Spikes and quality are defined on the signal as it was recorded.
+    keys.preprocess = keys.preprocess or (spec.PreprocessSpec() if use in {"spikes", "quality"} else default)
+    settings: dict[str, Any] = {"window_s": float(keys.window), "step_s": float(keys.step)}
+    settings["cleaning"] = Cleaning(keys.preprocess.notch, keys.preprocess.ica)
+    if isinstance(keys, spec.BandsSpec):
+        settings |= {"band_names": tuple(keys.bands), "bands_hz": tuple(keys.bands.values())}
+    elif isinstance(keys, spec.SpikesSpec):
+        settings |= {"height_uv": keys.height_uv, "width_s": keys.width, "polarity": keys.polarity, "baseline_s": keys.baseline}
+    elif isinstance(keys, spec.QualitySpec):
+        settings["implausible_uv"] = keys.implausible_uv
+    written = keys.model_dump(mode="json", exclude_none=True)
+    if not isinstance(keys, spec.CustomSpec):
+        return kind.feature(**settings), written
+    try:
+        return Custom(**settings, function=function or find_plugin(use, folder), options=keys.options).declared(), written
+    except SeizdaskError as error:
+        raise document.error((*at, "use"), str(error)) from None
+
+
+def check_feature(name: str, feature: Feature, n_channels: int, rate_hz: int, document: Document) -> None:
+    """What can be known only once the corpus is."""
+    from seizdask.dsp.notch import NYQUIST_MARGIN_HZ
+
+    if (notch_hz := feature.cleaning.notch_hz) and notch_hz >= rate_hz / 2 - NYQUIST_MARGIN_HZ:
+        own: Key = ("features", name, "preprocess", "notch")
+        text = f"{notch_hz:g} Hz is not below the Nyquist frequency, {rate_hz / 2:g} Hz. Leave the notch out."
+        raise document.error(own if own in document.places else own[2:], text)
+    try:
+        feature.check(rate_hz)
+    except SeizdaskError as error:
+        key, _, text = str(error).partition(": ")
+        raise document.error(("features", name, key), text) from None
+    if isinstance(feature, Custom):
+        try:
+            feature.try_out(n_channels, rate_hz)
+        except SeizdaskError as error:
+            raise document.error(("features", name, "use"), str(error)) from None

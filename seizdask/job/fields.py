@@ -1,0 +1,83 @@
+"""The kinds of value that a job's keys take."""
+
+import re
+from collections.abc import Collection
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+
+from seizdask.durations import parse_duration, spelt
+from seizdask.errors import suggestion
+from seizdask.job.document import Unquoted
+
+
+class KeyProblem(ValueError):
+    """A mistake in one key of the section that is being checked."""
+
+    def __init__(self, key: str, text: str) -> None:
+        super().__init__(text)
+        self.key = key
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if given is None:
+            return {}
+        if not isinstance(given, dict):
+            raise ValueError(f"this needs keys of its own, as `key: value`. {suggestion('', cls.model_fields)}")
+        for key in given:
+            if key not in cls.model_fields:
+                raise KeyProblem(key, f"unknown key. {suggestion(key, cls.model_fields)}")
+        return {key: value for key, value in given.items() if value is not None}  # an empty key takes its default
+
+
+def one_of(choices: Collection[str]) -> BeforeValidator:
+    def check(value: Any) -> str:
+        if (text := str(value).strip().lower().replace("_", "-")) not in choices:
+            raise ValueError(f"{value!r} is not known. {suggestion(text, choices)}")
+        return text
+
+    return BeforeValidator(check)
+
+
+def listed(value: Any) -> Any:
+    if isinstance(value, Unquoted):
+        return [Unquoted(part.strip()) for part in re.split(r",(?!\d\d?\s*[a-z])", value)]
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
+
+
+def _hertz(value: Any) -> Any:
+    return re.sub(r"\s*hz$", "", value, flags=re.I) if isinstance(value, str) else value
+
+
+def _positive(seconds: float) -> float:
+    if seconds <= 0:
+        raise ValueError("it must be longer than zero.")
+    return seconds
+
+
+def _pattern(text: str) -> str:
+    try:
+        re.compile(text)
+    except re.error as error:
+        raise ValueError(f"{text!r} is not a regular expression ({error}). Put \\ before a literal bracket.") from None
+    return text
+
+
+AS_LIST = BeforeValidator(listed)
+DISTINCT = AfterValidator(_distinct)
+IN_HERTZ = BeforeValidator(_hertz)
+Duration = Annotated[float, BeforeValidator(parse_duration), PlainSerializer(spelt)]
+Length = Annotated[Duration, AfterValidator(_positive)]
+Text = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00-\x1f]*$")]
+Names = Annotated[list[Text], AS_LIST, DISTINCT, Field(min_length=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Pattern = Annotated[Text, AfterValidator(_pattern)]

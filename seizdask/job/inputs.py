@@ -1,0 +1,82 @@
+"""From an input's name, such as `pac/beta-gamma+spectral/gamma`, to the values that it stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import islice, product
+
+from seizdask.errors import SeizdaskError, suggestion
+from seizdask.evaluation.settings import Input, Term
+from seizdask.features.base import Feature
+from seizdask.features.builtin import BandFeature, Epochs, Pac, Spectral
+from seizdask.features.custom import Custom
+from seizdask.job.feature_settings import KINDS, POWER_INPUTS
+
+MOST_INPUTS = 2000
+Choice = tuple[str, tuple[Term, ...]]
+
+
+def expand(text: str, feature_named: Callable[[str], Feature], declared: Iterable[str]) -> list[Input]:
+    """One input for each value of every `*`."""
+    parts = [_choices(part.strip(), feature_named, [*declared, *KINDS]) for part in text.split("+")]
+    inputs = []
+    for chosen in islice(product(*parts), MOST_INPUTS + 1):
+        terms = tuple(term for _, some in chosen for term in some)
+        first = terms[0].feature
+        if odd := next((t for t in terms if (t.feature.window_s, t.feature.step_s) != (first.window_s, first.step_s)), None):
+            raise SeizdaskError(f"{text!r} joins {terms[0].store} and {odd.store}. Give them the same window and step.")
+        inputs.append(Input("+".join(name for name, _ in chosen), terms, first.window_s, first.step_s))
+    return inputs
+
+
+def _choices(part: str, feature_named: Callable[[str], Feature], known: list[str]) -> list[Choice]:
+    head, _, selector = (piece.strip() for piece in part.partition("/"))
+    head = head if head.partition(".")[0] in known else head.lower()
+    store, _, variable = (f"spectral.{head}" if head in POWER_INPUTS else head).partition(".")
+    if store not in known:
+        raise SeizdaskError(f"no feature is named {store!r}. {suggestion(store, [*known, *POWER_INPUTS])}")
+    feature = feature_named(store)
+    if isinstance(feature, Epochs):
+        kinds = {kind: replace(feature, fft=kind == "fft") for kind in ("raw", "fft")}
+        return [(f"{head}/{kind}", (Term(store, kinds[kind], kind),)) for kind in _matching(selector or "raw", kinds, head)]
+    terms = _terms(store, feature, variable)
+    if not selector:
+        return [(head, terms)]
+    selections = _selections(feature)
+    if not selections:
+        raise SeizdaskError(f"{head} has no parts to choose from. Write `{head}` alone.")
+    return [
+        (f"{head}/{name}", tuple(replace(term, selection=selections[name]) for term in terms))
+        for name in _matching(selector, selections, head)
+    ]
+
+
+def _terms(store: str, feature: Feature, variable: str) -> tuple[Term, ...]:
+    names = [v.name for v in feature.variables]
+    if isinstance(feature, Spectral) and variable in {"", "relative-power"}:
+        return (Term(store, feature, "power", relative=True),) if variable else tuple(Term(store, feature, n) for n in names[:2])
+    if variable and variable not in names:
+        raise SeizdaskError(f"{store} has no variable {variable!r}. {suggestion(variable, names)}")
+    return tuple(Term(store, feature, name) for name in ([variable] if variable else names))
+
+
+def _selections(feature: Feature) -> dict[str, tuple[int, ...]]:
+    if isinstance(feature, Pac):
+        pairs = product(enumerate(feature.band_names), repeat=2)
+        return {f"{phase}-{amplitude}": (i, j) for (i, phase), (j, amplitude) in pairs}
+    labels = feature.band_names if isinstance(feature, BandFeature) else feature.components if isinstance(feature, Custom) else ()
+    return {str(label): (i,) for i, label in enumerate(labels)}
+
+
+def _matching(selector: str, names: Iterable[str], head: str) -> list[str]:
+    """`*` alone, or on one side of a pair, stands for every band."""
+    wanted = selector.lower().replace("–", "-").split("-")
+
+    def fits(name: str) -> bool:
+        parts = name.lower().split("-")
+        return wanted == ["*"] or (len(parts) == len(wanted) and all(w in {"*", p} for w, p in zip(wanted, parts, strict=True)))
+
+    if not (found := list(filter(fits, names))):
+        raise SeizdaskError(f"{head} has no {selector!r}. {suggestion(selector, names)}")
+    return found

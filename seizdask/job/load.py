@@ -1,0 +1,179 @@
+"""Load a job, and refuse a wrong one before any work starts."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from seizdask.corpora.model import CorpusOptions, SeizurePatterns
+from seizdask.errors import SeizdaskError, suggestion
+from seizdask.evaluation.settings import Experiment
+from seizdask.features.base import Feature
+from seizdask.features.builtin import Pac, Spectral
+from seizdask.features.custom import Custom
+from seizdask.job.cluster_spec import ClusterSpec
+from seizdask.job.document import MOST_JOB_BYTES, Document, Key
+from seizdask.job.experiment_settings import ExperimentResolver
+from seizdask.job.feature_settings import resolve_feature
+from seizdask.job.spec import CorpusSpec, ExperimentSpec, JobSpec
+from seizdask.job.validation import validated
+from seizdask.paths import locate
+from seizdask.plugins import Plugin
+from seizdask.text import read_text
+
+
+@dataclass(frozen=True)
+class Job:
+    """A checked job. `source`, `output` and `resolved` are public; the rest may change."""
+
+    source: Path
+    output: Path
+    resolved: dict[str, Any] = field(repr=False)  # every setting but the cluster, with its default filled in
+    corpus: CorpusOptions = field(repr=False)
+    seed: int = field(repr=False)
+    features: dict[str, Feature] = field(repr=False)
+    experiments: tuple[Experiment, ...] = field(repr=False)
+    cluster: ClusterSpec = field(repr=False)
+    document: Document = field(repr=False)
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        used: list[object] = [feature.function for feature in self.features.values() if isinstance(feature, Custom)]
+        used += [experiment.training.model.source for experiment in self.experiments]
+        return list(dict.fromkeys(item for item in used if isinstance(item, Plugin)))
+
+
+def bundled_jobs() -> dict[str, Path]:
+    package = Path(__file__).parent.parent
+    folder = package / "jobs" if (package / "jobs").is_dir() else package.parent / "jobs"  # a wheel, or a checkout
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def find_job(job: str | os.PathLike[str]) -> Path:
+    path, bundled = Path(job).expanduser(), bundled_jobs()
+    if path.is_file():
+        return path
+    if str(job) in bundled:
+        return bundled[str(job)]
+    if path.is_dir():
+        raise SeizdaskError(f"{job} is a folder, not a job. `seizdask init {job}` writes a job for a corpus.")
+    nearby = [str(path.with_name(other.name)) for other in path.parent.glob("*.y*ml")]
+    raise SeizdaskError(f"There is no job file or bundled job {str(job)!r}. {suggestion(str(job), [*nearby, *bundled])}")
+
+
+def load_job(
+    job: str | os.PathLike[str],
+    *,
+    source: str | os.PathLike[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Job:
+    """Read a YAML file or a bundled job's name. The keywords are the flags `--source`, `--output`,
+    `--cluster` and `--set`; their paths count from the working folder, and the file's from the file.
+    """
+    path = find_job(job)
+    document = Document.parse(read_text(path, MOST_JOB_BYTES), str(job))
+    if not isinstance(document.data, dict | None):
+        raise SeizdaskError(f"{job} is not a job: it needs the keys `corpus` and `output`. `seizdask init` writes one.")
+    folder, cluster_folder = path.resolve().parent, path.resolve().parent
+    if cluster:
+        cluster_folder = _put_cluster(document, str(cluster))
+    for key, value in (settings or {}).items():
+        origin = f"--set {key}"
+        document.put(key, Document.parse(value, origin).data if isinstance(value, str) else value, origin)
+    for key, flag, value in (("corpus.source", "--source", source), ("output", "--output", output)):
+        if value is not None:
+            document.put(key, str(value), flag)
+    return resolve(document, folder, cluster_folder)
+
+
+def _put_cluster(document: Document, cluster: str) -> Path:
+    if not Path(cluster).is_file():
+        if ":" not in cluster and cluster != "local":
+            raise SeizdaskError(f"--cluster: there is no file {cluster}. Give a profile, tcp://HOST:PORT or `local`.")
+        document.put("cluster", {"address": cluster} if cluster != "local" else {}, "--cluster")
+        return Path.cwd()
+    text = read_text(Path(cluster), MOST_JOB_BYTES)
+    profile = Document.parse(text, cluster, ("cluster",))
+    if isinstance(profile.data, dict) and set(profile.data) == {"cluster"}:
+        profile = Document.parse(text, cluster)
+        profile.data = profile.data["cluster"]
+    document.put("cluster", profile.data, cluster)
+    document.places |= profile.places
+    return Path(cluster).resolve().parent
+
+
+def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
+    keys = validated(JobSpec, document.data, document)
+    source, output = (_path(document, at, text, folder) for at, text in [(("corpus", "source"), keys.corpus.source), (("output",), keys.output)])
+    if str(source) == str(output) or str(source).startswith(f"{output}/"):
+        raise document.error(("output",), "it holds the source, which is never written to. Name another folder.")
+    if keys.cluster.tls:
+        for name, text in keys.cluster.tls.model_dump().items():
+            if not (file := _path(document, ("cluster", "tls", name), text, cluster_folder)).is_file():
+                raise document.error(("cluster", "tls", name), f"there is no file {file}. Correct the path.")
+            setattr(keys.cluster.tls, name, str(file))
+
+    declared = keys.features or {}
+    if keys.features is None and not keys.experiments:
+        declared = {"pac": None, "spectral": None}
+    features: dict[str, Feature] = {}
+    written: dict[str, Any] = {}
+
+    def feature_named(name: str) -> Feature:
+        if name not in features:
+            features[name], written[name] = resolve_feature(name, declared.get(name), keys.preprocess, document, folder)
+        return features[name]
+
+    for name in [*declared, "quality"]:
+        feature_named(name)
+    default_inputs = [text for name in declared if (text := _default_input(name, features[name]))]
+    if keys.experiments is None:
+        keys.experiments = [ExperimentSpec(controls=["time-of-day"])] if default_inputs else []
+    experiments: dict[str, Experiment] = {}
+    for position, entry in enumerate(keys.experiments):
+        at: Key = ("experiments", position)
+        entry.name = entry.name or (entry.task if entry.task not in experiments else f"{entry.task}-{position + 1}")
+        if entry.name.casefold() in experiments:
+            raise document.error((*at, "name"), f"two experiments are named {entry.name!r}. Rename one.")
+        resolver = ExperimentResolver(entry, at, document, folder, feature_named)
+        experiments[entry.name.casefold()] = resolver.resolve(keys.seed, declared, default_inputs or ["pac/beta-gamma", "spectral/gamma"])
+
+    resolved = keys.model_dump(mode="json", exclude={"cluster", "features"}, exclude_none=True)
+    resolved["corpus"]["source"], resolved["output"] = str(source), str(output)
+    resolved = {key: (resolved | {"features": written})[key] for key in JobSpec.model_fields if key != "cluster"}
+    return Job(source, output, resolved, corpus_options(keys.corpus), keys.seed, features, tuple(experiments.values()), keys.cluster, document)
+
+
+def _path(document: Document, at: Key, text: str, folder: Path) -> Path:
+    from_flag = document.places.get(at, "").startswith("--")
+    if os.sep == "/" and "\\" in text and not (folder / text).exists():
+        text = text.replace("\\", "/")
+    try:
+        return locate(text, None if from_flag else folder)
+    except (SeizdaskError, OSError, RuntimeError) as error:
+        raise document.error(at, str(error)) from None
+
+
+def _default_input(name: str, feature: Feature) -> str | None:
+    if isinstance(feature, Pac) and {"beta", "gamma"} <= set(feature.band_names):
+        return f"{name}/beta-gamma"
+    if isinstance(feature, Spectral) and "gamma" in feature.band_names:
+        return f"{name}/gamma"
+    return name if feature.stored and not feature.judges_flat_signal else None
+
+
+def corpus_options(keys: CorpusSpec) -> CorpusOptions:
+    return CorpusOptions(
+        format=keys.format,
+        patients=tuple(keys.patients) if keys.patients else None,
+        channels=tuple(keys.channels) if keys.channels else None,
+        rate_hz=keys.rate,
+        clock=keys.clock,
+        same_person=tuple(map(tuple, keys.same_person)),
+        seizure_notes=SeizurePatterns(**keys.seizure_notes.model_dump()) if keys.seizure_notes else None,
+    )

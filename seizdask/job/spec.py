@@ -1,0 +1,243 @@
+"""Every key of a job, with its default. docs/job.md describes them."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from seizdask.errors import suggestion
+from seizdask.job.cluster_spec import ClusterSpec
+from seizdask.job.document import typed
+from seizdask.job.fields import (
+    AS_LIST, DISTINCT, IN_HERTZ, Duration, KeyProblem, Length, Names, Pattern, Section, Share, Text, listed, one_of,
+)  # fmt: skip
+from seizdask.schema import BANDS_HZ, FORMAT_NAMES, PROTOCOLS
+from seizdask.scoring.alarms import AlarmRule
+from seizdask.scoring.labels import CLASSES, LabelRules
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "jiang": {"postictal": "0s", "interictal_gap": "0s"},
+    "truong": {"interictal_gap": "4h"},
+    "kaggle": {"preictal": "60min", "cluster_gap": "4h", "interictal_gap": "4h"},
+    "coimbra": {"cluster_gap": "4.5h", "sph": "10min", "train_seizures": 3},
+}
+_EXPERIMENT_PRESETS = ("sph", "train_seizures")
+
+
+class SeizureNotesSpec(Section):
+    start: Pattern
+    end: Pattern | None = None
+    ignore: Pattern | None = None
+
+
+class CorpusSpec(Section):
+    source: Text
+    format: Annotated[str, one_of(("auto", *FORMAT_NAMES))] = "auto"
+    patients: Names | None = None
+    channels: Names | None = None
+    rate: Annotated[int, IN_HERTZ, Field(ge=10, le=50_000)] | None = None
+    clock: Annotated[str, one_of(("auto", "header", "unknown"))] = "auto"
+    same_person: list[Annotated[Names, Field(min_length=2)]] = []
+    seizure_notes: SeizureNotesSpec | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_group(cls, given: Any) -> Any:
+        groups = given.get("same_person") if isinstance(given, dict) else None
+        if isinstance(groups, list) and groups and all(isinstance(name, str) and "," not in name for name in groups):
+            return given | {"same_person": [groups]}
+        return given
+
+
+def _switched_off(value: Any) -> Any:
+    return None if str(value).lower() in {"false", "no", "off", "none"} else value
+
+
+class PreprocessSpec(Section):
+    notch: Annotated[Annotated[float, IN_HERTZ, Field(ge=10)] | None, BeforeValidator(_switched_off)] = None
+    ica: bool = False
+
+
+def _named_bands(given: Any) -> Any:
+    bands = given if isinstance(given, dict) else dict.fromkeys(listed(given))
+    for name, edges in bands.items():
+        if edges is None and str(name).lower() not in BANDS_HZ:
+            raise ValueError(f"{name!r} is no standard band: give its edges, as {{{name}: [8, 12]}}. {suggestion(str(name), BANDS_HZ)}")
+    return {str(name).lower(): edges or BANDS_HZ.get(str(name).lower()) for name, edges in bands.items()}
+
+
+def _sound_bands(bands: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+    for name, (low, high) in bands.items():
+        if not name.isidentifier():
+            raise KeyProblem(name, "a band's name may have letters, digits and underscores only.")
+        if not 0 <= low < high:
+            raise KeyProblem(name, f"[{low:g}, {high:g}] is no band. Give the lower edge first, in Hz.")
+    return bands
+
+
+Window = Annotated[Length, Field(le=3600)]
+
+
+class FeatureSpec(Section):
+    use: Text | None = None
+    window: Window | None = None
+    step: Window | None = None
+    preprocess: PreprocessSpec | None = None
+
+
+class BandsSpec(FeatureSpec):
+    bands: Annotated[
+        dict[str, tuple[Annotated[float, IN_HERTZ], Annotated[float, IN_HERTZ]]],
+        BeforeValidator(_named_bands), AfterValidator(_sound_bands), Field(min_length=1, max_length=32),
+    ] = BANDS_HZ  # fmt: skip
+
+
+class SpikesSpec(FeatureSpec):
+    height_uv: Annotated[float, Field(gt=0)] = 100.0
+    width: tuple[Duration, Length] = (0.02, 0.07)
+    polarity: Annotated[str, one_of(("positive", "negative", "both"))] = "positive"
+    baseline: Annotated[Duration, Field(le=60)] = 0.0
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.width[0] >= self.width[1]:
+            raise KeyProblem("width", "give the narrowest first, as in [20ms, 70ms].")
+        return self
+
+
+class QualitySpec(FeatureSpec):
+    implausible_uv: Annotated[float, Field(gt=0)] = 1500.0
+
+
+class CustomSpec(FeatureSpec):
+    options: Annotated[dict[str, Any], BeforeValidator(typed)] = {}
+
+
+class LabelsSpec(Section):
+    preset: Annotated[str, one_of(PRESETS)] | None = None
+    preictal: Length = 1800.0
+    postictal: Duration = 1800.0
+    interictal_gap: Duration = 3600.0
+    cluster_gap: Duration = 1800.0
+    min_preictal: Duration = 600.0
+
+    @model_validator(mode="after")
+    def _reachable(self) -> Self:
+        if self.min_preictal > self.preictal:
+            if "min_preictal" in self.model_fields_set:
+                raise KeyProblem("min_preictal", "it is longer than `preictal`, so no seizure could be used. Shorten it.")
+            self.min_preictal = self.preictal / 3
+        return self
+
+
+def _threshold(value: Any) -> Any:
+    if str(value).lower() == "auto":
+        return "auto"
+    try:
+        if 0 < float(value) <= 1:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{value!r} is not a share above 0 and up to 1, such as 0.5, or `auto`.")
+
+
+class AlarmsSpec(Section):
+    rule: Annotated[str, one_of(("firing-power", "k-of-n"))] = "firing-power"
+    threshold: Annotated[float | Literal["auto"], BeforeValidator(_threshold)] | None = None
+    k: Annotated[int, Field(ge=1)] | None = None
+    n: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    sop: Length | None = None
+    cutoff: Annotated[Share, Field(lt=1)] = 0.5
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.rule == "firing-power" and (self.k or self.n):
+            raise KeyProblem("rule", "`k` and `n` belong to `rule: k-of-n`.")
+        if self.rule == "k-of-n" and not (self.n and bool(self.k) != bool(self.threshold) and (self.k or 0) <= self.n):
+            raise KeyProblem("rule", "k-of-n needs `n`, and either a `k` no larger than it or a `threshold`.")
+        self.threshold = self.threshold or (None if self.k else 0.5)
+        return self
+
+
+class PublishedSpec(Section):
+    input: Text
+    sph: Duration | None = None
+    accuracy: Share | None = None
+    sensitivity: Share | None = None
+    specificity: Share | None = None
+    f1: Share | None = None
+    seizure_sensitivity: Share | None = None
+
+
+def _grid(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    return {key: list(values) if isinstance(values, list) else [values] for key, values in typed(given).items()}
+
+
+class ExperimentSpec(Section):
+    name: Annotated[Text, Field(max_length=80)] | None = None
+    task: Annotated[str, one_of(CLASSES)] = "prediction"
+    model: Text = "forest"
+    inputs: Names | None = None
+    grid: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_grid)] | None = None
+    sph: Annotated[list[Duration], AS_LIST, DISTINCT, Field(min_length=1, max_length=100)] = [300.0]
+    protocols: Annotated[list[Annotated[str, one_of(PROTOCOLS)]], AS_LIST, DISTINCT, Field(min_length=1)] = [
+        "seizure", "patient",
+    ]  # fmt: skip
+    folds: Annotated[int, Field(ge=2, le=1000)] = 10
+    embargo: Duration = 600.0
+    train_seizures: Annotated[int, Field(ge=2)] = 2
+    max_windows: Annotated[int, Field(ge=2)] | None = None
+    max_bad_channels: Share | None = None
+    labels: LabelsSpec = LabelsSpec()
+    alarms: AlarmsSpec = AlarmsSpec()
+    select: bool = False
+    controls: Annotated[list[Annotated[str, one_of(("time-of-day", "invented-onsets"))]], AS_LIST, DISTINCT] = []
+    save_models: bool = True
+    export_events: bool = True
+    published: list[PublishedSpec] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied(cls, given: Any) -> Any:
+        """Defaults that follow from the task, the model or a preset."""
+        if not isinstance(given, dict):
+            return given
+        labels = given.get("labels") or {}
+        labels = {"preset": labels} if isinstance(labels, str) else labels
+        if not isinstance(labels, dict):
+            return given
+        preset = PRESETS.get(str(labels.get("preset")).lower(), {})
+        implied = {key: value for key, value in preset.items() if key in _EXPERIMENT_PRESETS}
+        # A detector meets the time around a seizure too, so all of that is its negative class.
+        around = PRESETS["jiang"] if str(given.get("task")).lower() == "detection" else {}
+        labels = around | {key: value for key, value in preset.items() if key not in implied} | labels
+        if str(given.get("model")).lower() == "spike-rate":
+            implied["alarms"] = {"rule": "k-of-n", "k": 1, "n": 1}
+        return implied | {key: value for key, value in given.items() if value is not None or key not in implied} | {"labels": labels}
+
+    def horizons(self) -> tuple[LabelRules, ...]:
+        lengths = {f"{name}_s": value for name, value in vars(self.labels).items() if name != "preset"}
+        return tuple(LabelRules(self.task, sph_s, **lengths) for sph_s in self.sph)
+
+    def alarm_rule(self) -> AlarmRule:
+        alarms = self.alarms
+        threshold = alarms.k / alarms.n if alarms.k and alarms.n else alarms.threshold
+        return AlarmRule(alarms.sop or self.labels.preictal, None if threshold == "auto" else threshold, alarms.n, alarms.cutoff)
+
+
+def _as_mapping(given: Any) -> Any:
+    return given if isinstance(given, dict) else dict.fromkeys(map(str, listed(given)))
+
+
+class JobSpec(Section):
+    corpus: CorpusSpec
+    output: Text
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    preprocess: PreprocessSpec = PreprocessSpec()
+    features: Annotated[dict[str, Any], BeforeValidator(_as_mapping), Field(max_length=200)] | None = None
+    experiments: Annotated[list[ExperimentSpec], AS_LIST, Field(max_length=1000)] | None = None
+    cluster: ClusterSpec = ClusterSpec()
+    remarks: list[Text] = []

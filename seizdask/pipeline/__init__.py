@@ -1,0 +1,1 @@
+"""Plan a job, and run it."""

@@ -1,0 +1,1 @@
+"""A study as xarray and pandas objects."""
