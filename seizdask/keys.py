@@ -11,6 +11,10 @@ def key_of(*parts: object) -> str:
     return hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
 
 
+def seed_for(*parts: object) -> int:
+    return int(key_of(*parts)[:7], 16)
+
+
 def _plain(value: object) -> object:
     if dataclasses.is_dataclass(value):
         fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.metadata.get("key", True)}

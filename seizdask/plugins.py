@@ -38,6 +38,10 @@ class Plugin:
     def __str__(self) -> str:
         return f"{self.module}:{self.name}"
 
+    def packages(self) -> set[str]:
+        """The top-level modules of the user's own files."""
+        return {self.module.partition(".")[0], *(re.split(r"/|\.py$", relative)[0] for relative, _ in self.sources)}
+
     def load(self) -> Any:
         with _IMPORTING:
             try:
@@ -141,7 +145,7 @@ def _unpack(plugin_sources: tuple[tuple[str, bytes], ...]) -> Path:
 
 def _import_shipped(plugin: Plugin) -> Any:
     folder = _unpack(plugin.sources)
-    for top in {re.split(r"/|\.py$", relative)[0] for relative, _ in plugin.sources}:
+    for top in plugin.packages():
         if _unpacked.get(top) != folder:
             # An earlier version of the file may have been imported, in a notebook or on a long-lived worker.
             for name in [name for name in sys.modules if name.partition(".")[0] == top]:

@@ -9,14 +9,22 @@ import time
 from collections.abc import Callable, Iterator
 from datetime import timedelta
 
+from seizdask.text import printable
+
 log = logging.getLogger("seizdask")
 _LINE_EVERY_S = 20.0
+
+
+class _Printable(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
 
 
 @contextlib.contextmanager
 def messages_shown() -> Iterator[None]:
     """Send the package's messages to stderr, unless the program has set up logging itself."""
     handler, level = logging.StreamHandler(sys.stderr), log.level
+    handler.setFormatter(_Printable())
     if not log.hasHandlers():
         log.addHandler(handler)
     if not log.isEnabledFor(logging.INFO):

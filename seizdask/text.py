@@ -23,6 +23,9 @@ _MOST_SHEET_COLUMNS = 256
 # A file that gained a second byte-order mark shows the first as one of these.
 _INVISIBLE = re.compile("\ufeff|\u200b|\x1a|ï»¿")
 
+_ALIKE = str.maketrans("23456789", "11111111")
+_PLAIN_NUMBER = re.compile(r"[0-9]+(\.[0-9]*)?")
+
 Rows = Iterator[tuple[int, list[str]]]
 
 
@@ -57,6 +60,11 @@ def _encodings(raw: bytes) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
+def printable(text: str) -> str:
+    """A name from a file must not move the cursor or change the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda odd: f"\\x{ord(odd[0]):02x}", text)
+
+
 def folded(name: str) -> str:
     """A name as it is compared: without regard to case or to how accents are encoded."""
     return unicodedata.normalize("NFC", name).casefold()
@@ -73,7 +81,7 @@ def read_table(
     path: Path, is_header: Callable[[list[str]], bool], needs: str, most_bytes: int = MOST_TEXT_BYTES
 ) -> Table:
     """The table that starts at the first row that `is_header`, in delimited text or a workbook."""
-    if zipfile.is_zipfile(path):
+    if _is_workbook(path):
         found = [table for rows in _sheets(path) if (table := _from_header(rows, is_header, ""))]
         if len(found) > 1:
             raise SeizdaskError(f"{path}: {len(found)} sheets have {needs}. Put all rows on one sheet.")
@@ -86,6 +94,14 @@ def read_table(
             f"{path}: no header row was found. It needs {needs}, separated by commas, semicolons or tabs."
         )
     return found[0]
+
+
+def _is_workbook(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(4) == b"PK\x03\x04"
+    except OSError:
+        return False  # reading it as text will say why
 
 
 def _from_header(rows: Rows, is_header: Callable[[list[str]], bool], delimiter: str) -> Table | None:
@@ -120,7 +136,7 @@ def _sheets(path: Path) -> list[Rows]:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(path) as archive:
+        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
             if sum(member.file_size for member in archive.infolist()) > 4 * MOST_TEXT_BYTES:
                 raise SeizdaskError(f"{path} unpacks to more than the limit of 256 MiB. Save the sheet as CSV.")
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
@@ -156,8 +172,9 @@ class Numbers:
     }
 
     def __init__(self, cells: Iterable[str], delimiter: str) -> None:
-        readings = (self._readings(cell) for cell in cells if "," in cell or "." in cell)
-        self._shown = {mark for found in readings if len(found) == 1 for mark in found}
+        # With its digits made alike, a table of millions of numbers has only a few shapes.
+        shapes = {cell.translate(_ALIKE) for cell in cells if "," in cell or "." in cell}
+        self._shown = {mark for found in map(self._readings, shapes) if len(found) == 1 for mark in found}
         self._delimiter = delimiter
 
     def _readings(self, cell: str) -> dict[str, float]:
@@ -170,6 +187,8 @@ class Numbers:
 
     def read(self, cell: str) -> float:
         """Raises ValueError, with a reason and a cure, for a cell that is not one certain number."""
+        if self._shown <= {"."} and (self._shown or self._delimiter != ";") and _PLAIN_NUMBER.fullmatch(cell):
+            return float(cell)
         readings = self._readings(cell)
         if not readings:
             raise ValueError(f"{cell!r} is not a number" if cell else "the cell is empty")

@@ -97,7 +97,6 @@ def _local_cluster(spec: ClusterSpec) -> Iterator[LocalCluster]:
         dashboard_address=dashboard or "127.0.0.1:0",
         scheduler_kwargs={"dashboard": bool(dashboard)},
         worker_dashboard_address="127.0.0.1:0",
-        dashboard=False,
         silence_logs=logging.CRITICAL,
         preload=["seizdask.cluster.worker_setup"],
     ) as cluster:  # fmt: skip

@@ -1,10 +1,10 @@
 """Place one patient's files on their timeline."""
 
-import filecmp
 import math
 import re
 from collections import defaultdict
 from itertools import pairwise
+from pathlib import Path
 
 from seizdask.corpora.model import Note, Recording
 from seizdask.errors import SeizdaskError, listing
@@ -32,12 +32,20 @@ def copies(recordings: list[Recording]) -> dict[str, Recording]:
         header = recording.header
         alike = originals[header.date, header.time_of_day, header.stretches, header.signals]
         # Placeholder dates make many files look alike; comparing with the last few keeps this linear.
-        same = (r for r in alike[-8:] if filecmp.cmp(r.header.path, header.path, shallow=False))
+        same = (r for r in alike[-8:] if _same_bytes(r.header.path, header.path))
         if original := next(same, None):
             found[recording.file] = original
         else:
             alike.append(recording)
     return found
+
+
+def _same_bytes(first: Path, second: Path) -> bool:
+    with first.open("rb") as one, second.open("rb") as other:
+        while (block := one.read(1 << 16)) == other.read(1 << 16):
+            if not block:
+                return True
+    return False
 
 
 def is_placeholder(recording: Recording) -> bool:

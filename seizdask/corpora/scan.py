@@ -1,6 +1,7 @@
 """Read a source's headers and annotations into a Corpus."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,9 +12,11 @@ from seizdask.corpora.model import Corpus, CorpusOptions, Note, Recording, Seizu
 from seizdask.corpora.seizure_checks import check_seizures
 from seizdask.corpora.tree import fingerprint, list_tree
 from seizdask.errors import SeizdaskError, listing, suggestion
+from seizdask.paths import is_remote
 from seizdask.text import folded
 
 SIMULATED_MARK = "SIMULATED.txt"
+_REQUESTS_AT_ONCE = 16
 
 
 def scan(source: Path, options: CorpusOptions) -> Corpus:
@@ -72,18 +75,23 @@ def scan(source: Path, options: CorpusOptions) -> Corpus:
 
 
 def _open_all(reader: Format, files: dict[str, str], notes: list[Note]) -> dict[str, Recording]:
-    recordings = {}
-    for file, patient in files.items():
+    def opened(file: str) -> Recording | Note:
         try:
-            recording = reader.open(patient, file)
-            recording.fingerprint = fingerprint(recording.header.paths)
+            recording = reader.open(files[file], file)
+            return replace(recording, fingerprint=fingerprint(recording.header.paths))
         except SeizdaskError as error:
-            notes.append(Note(file, str(error), failure=True))
+            return Note(file, str(error), failure=True)
         except OSError as error:
-            notes.append(Note(file, f"it cannot be read: {error.strerror}. Check its permissions.", failure=True))
-        else:
-            recordings[file] = recording
-            notes += [Note(file, remark) for remark in recording.header.remarks]
+            return Note(file, f"it cannot be read: {error.strerror or type(error).__name__}. Check its permissions.", failure=True)
+
+    recordings = {}
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        for found in (pool.map if is_remote(reader.tree.root) else map)(opened, files):
+            if isinstance(found, Note):
+                notes.append(found)
+            else:
+                recordings[found.file] = found
+                notes += [Note(found.file, remark) for remark in found.header.remarks]
     if not recordings:
         failures = [f"  {note}" for note in notes if note.failure]
         raise SeizdaskError("\n".join([f"No recording in {reader.tree.root} can be read:", *failures[:10]]))

@@ -9,6 +9,7 @@ from seizdask.corpora.channels import montage_of
 from seizdask.corpora.model import Corpus, Note
 from seizdask.corpora.seizure_checks import STILL_ON_TIMELINE
 from seizdask.corpora.table_times import seconds_of_day
+from seizdask.timeline import HOUR_S
 
 
 def recordings_table(corpus: Corpus) -> pd.DataFrame:
@@ -45,6 +46,12 @@ def seizures_table(corpus: Corpus) -> pd.DataFrame:
     times = ["onset_s", "offset_s", "file_onset_s", "file_offset_s"]
     table = pd.DataFrame(rows, columns=["patient", "file", *times, "problem"])
     return table.astype(dict.fromkeys(times, float) | dict.fromkeys(["patient", "file", "problem"], "str"))
+
+
+def patients_table(recordings: pd.DataFrame, seizures: pd.DataFrame) -> pd.DataFrame:
+    own = recordings.groupby("patient", sort=False)
+    table = pd.DataFrame({"files": own.file.nunique(), "hours": own.duration_s.sum() / HOUR_S})
+    return table.assign(seizures=seizures.patient.value_counts().reindex(table.index, fill_value=0))
 
 
 def notes_table(notes: Iterable[Note]) -> pd.DataFrame:

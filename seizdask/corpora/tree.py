@@ -45,7 +45,19 @@ def fingerprint(paths: Iterable[Path]) -> str:
     return key_of(facts)
 
 
+def _remote_tree(source: Path) -> Tree:
+    names = source.fs.find(str(source))  # type: ignore[attr-defined]
+    found = [PurePosixPath(name).relative_to(str(source).removeprefix("s3://")) for name in names if name[-1] != "/"]
+    studies = {file.parent for file in found if file.name == "study.json"}
+    wanted = [f for f in found if not any(part.startswith(_LITTER) for part in f.parts) and studies.isdisjoint(f.parents)]
+    if not wanted:
+        raise SeizdaskError(f"corpus.source: nothing is stored under {source}. Check the bucket's name and the path.")
+    return Tree(source, sorted(wanted, key=lambda file: natural_key(str(file))), [])
+
+
 def list_tree(source: Path) -> Tree:
+    if is_remote(source):
+        return _remote_tree(source)
     if source.is_file():
         raise SeizdaskError(f"corpus.source: {source} is a file. Point at the corpus's folder.")
     if not source.is_dir():

@@ -14,7 +14,7 @@ from sklearn.linear_model import LogisticRegression
 
 from seizdask.evaluation.examples import Examples
 from seizdask.evaluation.settings import Input, Training
-from seizdask.keys import key_of
+from seizdask.keys import seed_for
 from seizdask.models.registry import Model, class_probabilities
 from seizdask.models.search import Found, Split, search
 from seizdask.models.spool import gather
@@ -59,10 +59,6 @@ class Sample:
     def rows_where(self, chosen: Callable[[Spans, np.ndarray], np.ndarray], sides: Mapping[str, Spans]) -> np.ndarray:
         masks = [chosen(sides[p], t) if p in sides else np.zeros(len(t), bool) for p, t in self.starts.items()]
         return np.flatnonzero(np.concatenate(masks))
-
-
-def seed_for(*parts: object) -> int:
-    return int(key_of(*parts)[:7], 16)
 
 
 def draw(candidate: Candidate, train: Mapping[str, Spans], training: Training, cleanup: ExitStack) -> Sample:

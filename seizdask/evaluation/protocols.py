@@ -14,6 +14,7 @@ from sklearn.model_selection import StratifiedKFold
 from seizdask.evaluation.fitting import Candidate, CannotFit, Fitted, draw, fit_fold, predict, risk, tested_rows
 from seizdask.evaluation.settings import Training
 from seizdask.models.search import search
+from seizdask.models.spike_rate import SpikeRate
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.folds import ALWAYS, Fold
 from seizdask.scoring.labels import STATES
@@ -69,7 +70,8 @@ def _record(patient: str, number: int, fold: Fold, status: str) -> Row:
 
 
 def _of(candidate: Candidate) -> Row:
-    return {"chosen_input": candidate.input.name, "chosen_sph_min": candidate.rules.sph_s / 60}
+    wanted = candidate.input
+    return {"chosen_input": wanted.name, "chosen_sph_min": candidate.rules.sph_s / 60, "window_s": wanted.window_s, "step_s": wanted.step_s}
 
 
 def _fit_record(fitted: Fitted) -> Row:
@@ -77,7 +79,7 @@ def _fit_record(fitted: Fitted) -> Row:
     curve, importance = getattr(final, "loss_curve_", None), getattr(final, "feature_importances_", None)
     return _of(fitted.candidate) | {
         "n_train": fitted.n_train,
-        "settings": json.dumps(fitted.settings),
+        "settings": json.dumps(fitted.settings | ({"spikes": final.threshold_} if isinstance(final, SpikeRate) else {})),
         "chosen_by": fitted.chosen_by,
         "inner_auc": fitted.inner_auc,
         "base_rate": fitted.base_rate,

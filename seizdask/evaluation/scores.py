@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from seizdask.evaluation.settings import Input
 from seizdask.scoring.alarms import AlarmRule, Forecast
 from seizdask.scoring.labels import CLASSES, Labels
 from seizdask.scoring.metrics import brier_scores, window_scores
@@ -27,7 +26,7 @@ def score_windows(predictions: pd.DataFrame, labels: Labels, used: np.ndarray) -
 
 
 def score_timeline(
-    predictions: pd.DataFrame, records: Sequence[Row], inputs: Mapping[str, Input], labels: Labels,
+    predictions: pd.DataFrame, records: Sequence[Row], labels: Labels,
     used: np.ndarray, rule: AlarmRule, tries: int, seed: int,
 ) -> Verdict:  # fmt: skip
     """`records` are the patient's folds that were fitted."""
@@ -37,11 +36,10 @@ def score_timeline(
     if verdict.scores["status"] != "ok":
         return verdict
     by_fold = pd.DataFrame(records).set_index("fold").loc[predictions.fold]
-    chosen = inputs[records[0]["chosen_input"]]
     forecast = Forecast(
         starts=predictions.time.to_numpy(),
-        window_s=chosen.window_s,
-        step_s=chosen.step_s,
+        window_s=records[0]["window_s"],
+        step_s=records[0]["step_s"],
         probability=predictions.probability.to_numpy(),
         sph_s=by_fold.chosen_sph_min.to_numpy(float) * 60,
         labels=labels,

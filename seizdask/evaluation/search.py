@@ -15,6 +15,7 @@ import pandas as pd
 
 from seizdask.evaluation.examples import load_examples
 from seizdask.evaluation.settings import LEAKY, Case, Input, Training
+from seizdask.keys import seed_for
 from seizdask.scoring import folds
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.labels import LabelRules, Labels
@@ -141,7 +142,6 @@ class Search:
         return result | {"has_predictions": predictions is not None}
 
     def _verdict(self, patient: str, predictions: pd.DataFrame | None, records: list[Row]) -> Verdict:
-        from seizdask.evaluation.fitting import seed_for
         from seizdask.evaluation.scores import score_timeline, score_windows
         from seizdask.scoring.verdict import Verdict
 
@@ -153,5 +153,5 @@ class Search:
         if self.heading.protocol == LEAKY:
             return score_windows(predictions, labels, used)
         fitted = [record for record in records if record["status"] == "ok"]
-        inputs, seed = {wanted.name: wanted for wanted in self.inputs}, seed_for(self.training.seed, patient)
-        return score_timeline(predictions, fitted, inputs, labels, used, self.alarms, self.tries, seed)
+        seed = seed_for(self.training.seed, patient)
+        return score_timeline(predictions, fitted, labels, used, self.alarms, self.tries, seed)

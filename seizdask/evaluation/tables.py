@@ -20,7 +20,7 @@ _DETAILS = {
     "outcomes": ["onset_s", "predicted", "lead_min"],
     "curves": ["threshold", "seizure_sensitivity", "time_in_warning", "false_alarms_per_h"],
     "folds": [
-        "fold", "status", "n_train", "n_test", "n_train_patients", "chosen_input", "chosen_sph_min", "settings",
+        "fold", "status", "n_train", "n_test", "n_train_patients", "chosen_input", "chosen_sph_min", "window_s", "step_s", "settings",
         "chosen_by", "inner_auc", "base_rate", "threshold", "test_s", "train_s", "loss_curve",
     ],
 }  # fmt: skip

@@ -6,6 +6,7 @@ Scalars stay text until a key's type says otherwise, so a patient `010` is not e
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -102,6 +103,13 @@ class Document:
         if self.data is None:
             self.data = {}
         self._put(self.data, (), path.split("."), value, origin)
+
+    def put_all(self, settings: Mapping[str, Any]) -> None:
+        """As --set does: text is read as YAML."""
+        for key, value in settings.items():
+            origin = f"--set {key}"
+            is_yaml = isinstance(value, str) and not re.fullmatch(r"s3://.*|\*.*", value)
+            self.put(key, Document.parse(value, origin).data if is_yaml else value, origin)
 
     def _put(self, within: Any, key: Key, parts: list[str], value: Any, origin: str) -> None:
         part, slots = parts[0], list[Any]()

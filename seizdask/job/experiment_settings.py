@@ -34,8 +34,6 @@ class ExperimentResolver:
         own_input = KINDS[model.source].input if isinstance(model.source, str) else None
         keys.inputs = keys.inputs or ([own_input] if own_input else default_inputs)
         inputs = self._inputs(model, list(declared))
-        if keys.task == "detection":
-            keys.sph = [0.0]
         quality = None if keys.max_bad_channels is None else QualityRule(self.feature_named("quality"), keys.max_bad_channels)
         training = Training(model, seed, keys.folds, keys.embargo, keys.train_seizures, keys.max_windows, quality)
         self._check_selection(inputs)

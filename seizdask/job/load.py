@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from seizdask.corpora.model import CorpusOptions, SeizurePatterns
+from seizdask.corpora.model import CorpusOptions
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.evaluation.settings import Experiment
 from seizdask.features.base import Feature
@@ -18,7 +18,7 @@ from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.job.document import MOST_JOB_BYTES, Document, Key
 from seizdask.job.experiment_settings import ExperimentResolver
 from seizdask.job.feature_settings import resolve_feature
-from seizdask.job.spec import CorpusSpec, ExperimentSpec, JobSpec
+from seizdask.job.spec import ExperimentSpec, JobSpec
 from seizdask.job.validation import validated
 from seizdask.paths import locate
 from seizdask.plugins import Plugin
@@ -82,9 +82,7 @@ def load_job(
     folder, cluster_folder = path.resolve().parent, path.resolve().parent
     if cluster:
         cluster_folder = _put_cluster(document, str(cluster))
-    for key, value in (settings or {}).items():
-        origin = f"--set {key}"
-        document.put(key, Document.parse(value, origin).data if isinstance(value, str) else value, origin)
+    document.put_all(settings or {})
     for key, flag, value in (("corpus.source", "--source", source), ("output", "--output", output)):
         if value is not None:
             document.put(key, str(value), flag)
@@ -146,7 +144,7 @@ def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
     resolved = keys.model_dump(mode="json", exclude={"cluster", "features"}, exclude_none=True)
     resolved["corpus"]["source"], resolved["output"] = str(source), str(output)
     resolved = {key: (resolved | {"features": written})[key] for key in JobSpec.model_fields if key != "cluster"}
-    return Job(source, output, resolved, corpus_options(keys.corpus), keys.seed, features, tuple(experiments.values()), keys.cluster, document)
+    return Job(source, output, resolved, keys.corpus.options(), keys.seed, features, tuple(experiments.values()), keys.cluster, document)
 
 
 def _path(document: Document, at: Key, text: str, folder: Path) -> Path:
@@ -165,15 +163,3 @@ def _default_input(name: str, feature: Feature) -> str | None:
     if isinstance(feature, Spectral) and "gamma" in feature.band_names:
         return f"{name}/gamma"
     return name if feature.stored and not feature.judges_flat_signal else None
-
-
-def corpus_options(keys: CorpusSpec) -> CorpusOptions:
-    return CorpusOptions(
-        format=keys.format,
-        patients=tuple(keys.patients) if keys.patients else None,
-        channels=tuple(keys.channels) if keys.channels else None,
-        rate_hz=keys.rate,
-        clock=keys.clock,
-        same_person=tuple(map(tuple, keys.same_person)),
-        seizure_notes=SeizurePatterns(**keys.seizure_notes.model_dump()) if keys.seizure_notes else None,
-    )

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from seizdask.corpora.model import CorpusOptions, SeizurePatterns
 from seizdask.errors import suggestion
 from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.job.document import typed
@@ -48,6 +49,17 @@ class CorpusSpec(Section):
         if isinstance(groups, list) and groups and all(isinstance(name, str) and "," not in name for name in groups):
             return given | {"same_person": [groups]}
         return given
+
+    def options(self) -> CorpusOptions:
+        return CorpusOptions(
+            format=self.format,
+            patients=tuple(self.patients) if self.patients else None,
+            channels=tuple(self.channels) if self.channels else None,
+            rate_hz=self.rate,
+            clock=self.clock,
+            same_person=tuple(map(tuple, self.same_person)),
+            seizure_notes=SeizurePatterns(**self.seizure_notes.model_dump()) if self.seizure_notes else None,
+        )
 
 
 def _switched_off(value: Any) -> Any:
@@ -217,6 +229,11 @@ class ExperimentSpec(Section):
         if str(given.get("model")).lower() == "spike-rate":
             implied["alarms"] = {"rule": "k-of-n", "k": 1, "n": 1}
         return implied | {key: value for key, value in given.items() if value is not None or key not in implied} | {"labels": labels}
+
+    @model_validator(mode="after")
+    def _no_horizon_in_detection(self) -> Self:
+        self.sph = [0.0] if self.task == "detection" else self.sph
+        return self
 
     def horizons(self) -> tuple[LabelRules, ...]:
         lengths = {f"{name}_s": value for name, value in vars(self.labels).items() if name != "preset"}

@@ -21,7 +21,7 @@ _MANIFEST = "manifest.json"
 _STAGED = "work/staged"
 # A spreadsheet runs a cell that begins with one of these. A leading apostrophe keeps it text.
 _FORMULA = re.compile(r"^(?=\s*[=+\-@＝＋－＠]|['\t\r])")  # noqa: RUF001
-_TEXT_COLUMNS = ["experiment", "input", "protocol", "patient", "file", "channel", "status", "reason", "control"]
+_TEXT_COLUMNS = ["experiment", "input", "protocol", "patient", "file", "channel", "status", "reason", "control", "value"]
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -5,8 +5,7 @@ from __future__ import annotations
 from html import escape
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
+from seizdask.corpora.tables import patients_table
 from seizdask.errors import counted
 from seizdask.store import files
 from seizdask.store.arrays import stored_attrs
@@ -32,16 +31,10 @@ def facts(study: Study) -> dict[str, str]:
     }
 
 
-def patients_table(study: Study) -> pd.DataFrame:
-    recordings = study.recordings.groupby("patient", sort=False)
-    table = pd.DataFrame({"files": recordings.file.nunique(), "hours": (recordings.duration_s.sum() / HOUR_S).round(1)})
-    return table.assign(seizures=study.seizures.patient.value_counts().reindex(table.index, fill_value=0))
-
-
 def as_html(study: Study) -> str:
     rows = "".join(f"<tr><th style='text-align:left'>{name}</th><td style='text-align:left'>{escape(text)}</td></tr>" for name, text in facts(study).items())
     parts = [f"<b>seizdask study</b> <code>{escape(str(study.path))}</code><table>{rows}</table>"]
-    details = {"Patients": patients_table(study)} if study._folder.table("seizures").exists() else {}
+    details = {"Patients": patients_table(study.recordings, study.seizures).round(1)} if study._folder.table("seizures").exists() else {}
     if study._files:
         summary = study.table("summary").set_index(["experiment", "input", "sph_min", "protocol"])
         shown = ["n_scored", "auc", "seizure_sensitivity", "false_alarms_per_h", "n_beat_chance"]

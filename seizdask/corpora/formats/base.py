@@ -1,17 +1,32 @@
 """What a corpus format has to say, and the answers that most formats share."""
 
 from collections.abc import Iterator
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import ClassVar
 
 from seizdask.corpora.edf_file import open_edf
 from seizdask.corpora.edf_header import POINTER_MESSAGE
 from seizdask.corpora.mne_file import open_with_mne
-from seizdask.corpora.model import CorpusOptions, Note, Recording, Seizure
+from seizdask.corpora.model import CorpusOptions, Note, Recording, Seizure, SignalFile
 from seizdask.corpora.tree import Tree
 from seizdask.errors import SeizdaskError, UnreadableFile
+from seizdask.paths import is_remote
 
 EDF_ENDINGS = (".edf", ".bdf")
+
+
+def open_signal_file(path: Path) -> SignalFile:
+    if not is_remote(path):
+        if path.is_symlink() and not path.exists():
+            annexed = "annex" in path.readlink().parts
+            raise UnreadableFile(POINTER_MESSAGE if annexed else "it is a link to nothing. Mend the link.")
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise UnreadableFile("it is not an ordinary file. Move it out of the corpus.")
+    if path.name.lower().endswith(EDF_ENDINGS):
+        return open_edf(path)
+    if is_remote(path):
+        raise UnreadableFile("MNE reads this format from a disk only. Copy the corpus to one, or export it as EDF.")
+    return open_with_mne(path)
 
 
 class Format:
@@ -35,13 +50,7 @@ class Format:
 
     def open(self, patient: str, file: str) -> Recording:
         """Raises SeizdaskError for a recording that cannot be used."""
-        path = self.tree.root / file
-        if path.is_symlink() and not path.exists():
-            annexed = "annex" in path.readlink().parts
-            raise UnreadableFile(POINTER_MESSAGE if annexed else "it is a link to nothing. Mend the link.")
-        if not (path.is_file() or path.is_dir()):
-            raise UnreadableFile("it is not an ordinary file. Move it out of the corpus.")
-        return Recording(patient, file, open_edf(path) if file.lower().endswith(EDF_ENDINGS) else open_with_mne(path))
+        return Recording(patient, file, open_signal_file(self.tree.root / file))
 
     def seizures(self, recordings: dict[str, Recording], patients: list[str]) -> Iterator[Seizure | Note]:
         """The seizures of the chosen patients, in files that are absent or unreadable too."""

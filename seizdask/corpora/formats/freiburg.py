@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -42,7 +43,7 @@ class AsciiBlock(SignalFile):
     def _column(self, signal: int) -> np.ndarray:
         path = self.contacts[signal]
         try:
-            values = pd.read_csv(path, header=None, dtype=float, skip_blank_lines=False).to_numpy()
+            values = pd.read_csv(io.StringIO(read_text(path).strip()), header=None, dtype=float, skip_blank_lines=False).to_numpy()
         except ValueError as error:
             raise UnreadableFile(f"{path.name} is not one number a line ({error}). Copy it again.") from None
         numbers = np.isfinite(values[:, 0])

@@ -1,0 +1,67 @@
+"""The `seizdask` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import logging
+import signal
+import sys
+from types import FrameType
+
+import typer
+
+from seizdask.cli import corpus_commands, job_commands, result_commands
+from seizdask.errors import RunStopped, SeizdaskError
+from seizdask.paths import storage_errors
+from seizdask.progress import messages_shown
+from seizdask.text import printable
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    job_commands.demo, corpus_commands.inspect, corpus_commands.init, job_commands.plan, job_commands.run,
+    result_commands.predict, result_commands.score, job_commands.deploy, corpus_commands.download,
+):  # fmt: skip
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from seizdask.schema import VERSION
+
+        print(f"seizdask {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Print the version."),
+    verbose: bool = typer.Option(False, "--verbose", help="Show Dask's own logs too."),
+) -> None:
+    """EEG seizure-prediction studies, from EDF to scores that are tested against chance.
+
+    Exit status: 0 done; 1 some units failed, and the rest is kept; 2 bad input.
+    """
+    if verbose:
+        logging.getLogger("seizdask").setLevel(logging.DEBUG)
+
+
+class _Stop(BaseException):
+    pass
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    signal.signal(number, signal.SIG_DFL)  # a second one does not wait for the clean-up
+    raise _Stop(number)
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        with messages_shown(), storage_errors():
+            app(prog_name="seizdask")
+    except SeizdaskError as error:
+        print(printable(f"Error: {error}"), file=sys.stderr)
+        sys.exit(1 if isinstance(error, RunStopped) else 2)
+    except _Stop as stop:
+        print("Stopped. What was finished is kept: run again to go on.", file=sys.stderr)
+        sys.exit(128 + stop.args[0])

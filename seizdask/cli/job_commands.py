@@ -1,0 +1,101 @@
+"""Commands that take a job."""
+
+import shutil
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+import seizdask
+from seizdask.cli.options import Cluster, Force, JobName, Output, Settings, Source, parsed, seconds
+from seizdask.errors import SeizdaskError, counted
+
+
+def _report(study: Any, until: str | None = None) -> None:
+    from seizdask.findings import SIMULATED
+    from seizdask.terminal import results_text
+
+    parts = [f"The study is in {study.path}, up to and including the stage {until}."]
+    if not until:
+        summary = results_text(study.scores, study.table("summary"), study.table("controls"), study.job["remarks"])
+        parts = [summary, f"Report: {study.path / 'report.html'}\nScores: {study.path / 'results' / 'scores.csv'}"]
+    print("\n\n".join(filter(None, [SIMULATED * study.simulated, *parts])))
+    if failures := len(study.failures):
+        typer.echo(f"{counted(failures, 'failure')}; the rest is kept. All are listed in {study.path / 'runs' / 'latest.json'}.", err=True)
+        raise typer.Exit(1)
+
+
+def run(
+    job: JobName,
+    source: Source = None,
+    output: Output = None,
+    cluster: Cluster = None,
+    settings: Settings = None,
+    until: Annotated[Literal["convert", "features"] | None, typer.Option(help="Stop after this stage.")] = None,
+    force: Force = False,
+) -> None:
+    """Compute what is missing or stale: convert, features, scores, report."""
+    loaded = seizdask.load_job(job, source=source, output=output, cluster=cluster, settings=parsed(settings))
+    _report(seizdask.run(loaded, until=until, force=force), until)
+
+
+def plan(
+    job: JobName, source: Source = None, output: Output = None, cluster: Cluster = None, settings: Settings = None, force: Force = False
+) -> None:
+    """Say what a run would compute, why, at what cost, and with which seizures."""
+    from seizdask.terminal import notes_text
+
+    planned = seizdask.plan(seizdask.load_job(job, source=source, output=output, cluster=cluster, settings=parsed(settings)), force=force)
+    print(planned)
+    if planned.notes.failure.any():
+        typer.echo(f"Left out:\n{notes_text(planned.notes[planned.notes.failure])}", err=True)
+        raise typer.Exit(1)
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="A new or empty folder; it takes 1 GB.")] = Path("seizdask-demo"),
+    cluster: Cluster = None,
+    settings: Settings = None,
+) -> None:
+    """Simulate a small corpus and run the whole job on it, offline."""
+    from seizdask.corpora.scan import SIMULATED_MARK
+
+    job, corpus, unfinished = folder / "job.yaml", folder / "corpus", folder / ".simulating"
+    if not (job.exists() and (corpus / SIMULATED_MARK).exists()):
+        if unfinished.exists():
+            shutil.rmtree(corpus, ignore_errors=True)
+        elif folder.exists() and (folder.is_file() or any(folder.iterdir())):
+            raise SeizdaskError(f"{folder} holds something other than a demo. Name a new or empty folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        unfinished.touch()
+        seizdask.simulate(corpus)
+        job.write_bytes((resources.files("seizdask.cli") / "demo.yaml").read_bytes())
+        unfinished.unlink()
+    _report(seizdask.run(seizdask.load_job(job, cluster=cluster, settings=parsed(settings))))
+
+
+def deploy(
+    target: Annotated[Literal["slurm", "kubernetes", "cron"], typer.Argument(help="What to render for.")],
+    job: JobName,
+    schedule: Annotated[str | None, typer.Option(metavar="CRON", help="Repeat the run, as in '0 2 * * *'.")] = None,
+    walltime: Annotated[str, typer.Option(metavar="DURATION", help="The time limit of the sbatch script.")] = "24h",
+    source: Source = None,
+    output: Output = None,
+    cluster: Cluster = None,
+    settings: Settings = None,
+) -> None:
+    """Print an sbatch script, Kubernetes objects or a crontab line that runs the job."""
+    from seizdask.deploy import manifests, scripts
+    from seizdask.deploy.schedule import checked
+
+    loaded = seizdask.load_job(job, source=source, output=output, cluster=cluster, settings=parsed(settings))
+    when = checked(schedule) if schedule is not None else None
+    flags = [("source", source), ("output", output), ("cluster", cluster), *(("set", text) for text in settings or ())]
+    arguments = [*(f"--{flag}={value}" for flag, value in flags if value is not None), "--", job]
+    if target == "kubernetes":
+        print(manifests.manifests(loaded, when), end="")
+    elif target == "slurm":
+        print(scripts.sbatch_script(loaded, arguments, when, seconds("--walltime", walltime)), end="")
+    else:
+        print(scripts.crontab_line(loaded, arguments, when or "0 2 * * *"), end="")

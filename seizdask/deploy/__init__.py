@@ -1,0 +1,1 @@
+"""Render what submits a job, once or on a schedule."""

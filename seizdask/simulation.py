@@ -1,0 +1,117 @@
+"""A simulated corpus in CHB-MIT's layout, in which the right answer is known."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import edfio
+import numpy as np
+from scipy import ndimage, signal
+
+from seizdask.corpora.formats.chbmit import CHANNELS
+from seizdask.corpora.scan import SIMULATED_MARK
+from seizdask.errors import SeizdaskError, listing
+from seizdask.progress import progress
+from seizdask.timeline import HOUR_S
+
+CHANGES = ("coupling", "power", "spikes")
+_RATE_HZ = 256
+_PLANTED_S = 40 * 60
+_FILE_GAP_S = 4
+_DRIFT_S = 1500  # the width of the smoothing that makes the drift slow
+_SPIKE = (260 * np.hanning(21)).astype(np.float32)  # 39 ms wide at half height
+_MARK_TEXT = "Every signal here was made by seizdask.simulate. None of it comes from a patient.\n"
+
+
+def simulate(
+    folder: str | os.PathLike[str],
+    *,
+    planted: int = 3,
+    drifting: int = 3,
+    hours: int = 12,
+    seizures: int = 5,
+    channels: int = 4,
+    changes: Collection[str] = CHANGES,
+    seed: int = 0,
+) -> Path:
+    """Write a corpus of simulated patients into a new or empty folder, and return its path.
+
+    In `planted01`, … the 40 min before each seizure have stronger beta–gamma `coupling`, more gamma `power`
+    and more `spikes`, or those of them that `changes` names. In `drift01`, … the same three wander slowly,
+    and know nothing of the seizures. A patient takes 1.8 MB for each hour and channel.
+    """
+    root = Path(folder)
+    if root.exists() and (root.is_file() or any(root.iterdir())):
+        raise SeizdaskError(f"{root} is not empty. Name a new or empty folder.")
+    if unknown := set(changes) - set(CHANGES):
+        raise SeizdaskError(f"changes: {listing(unknown)} is not known. Choose from: {listing(CHANGES)}.")
+    if not (min(planted, drifting) >= 0 < planted + drifting and 0 <= seizures <= hours > 0 and 1 <= channels <= len(CHANNELS)):
+        raise SeizdaskError(f"simulate needs a patient, an hour, at most a seizure an hour, and 1 to {len(CHANNELS)} channels.")
+    root.mkdir(parents=True, exist_ok=True)
+    (root / SIMULATED_MARK).write_text(_MARK_TEXT)
+    patients = {f"planted{i + 1:02}": changes for i in range(planted)} | {f"drift{i + 1:02}": () for i in range(drifting)}
+    with progress("Simulating", len(patients) * hours, " h") as advance:
+        for name, own in patients.items():
+            patient = _Patient(name, own, hours, seizures, channels, np.random.default_rng([seed, *name.encode()]))
+            (root / name).mkdir()
+            entries = []
+            for hour in range(hours):
+                entries.append(patient.write_hour(root / name, hour))
+                advance(1)
+            (root / name / f"{name}-summary.txt").write_text(f"Data Sampling Rate: {_RATE_HZ} Hz\n\n" + "\n".join(entries))
+    return root
+
+
+class _Patient:
+    def __init__(
+        self, name: str, changes: Collection[str], hours: int, seizures: int, channels: int, rng: np.random.Generator
+    ) -> None:
+        self.name, self.channels, self.rng = name, channels, rng
+        self.began = datetime(2001, 3, 1) + timedelta(minutes=int(rng.integers(24 * 60)))
+        # Counted in recorded seconds. A seizure stays within its file.
+        onsets = ((np.arange(seizures) + rng.uniform(0.7, 0.9, seizures)) * hours * HOUR_S / max(seizures, 1)).astype(int)
+        self.onsets = onsets - np.maximum(onsets % HOUR_S - (HOUR_S - 130), 0)
+        self.offsets = self.onsets + rng.integers(70, 120, seizures)
+        seconds = np.arange(hours * HOUR_S)[:, None]
+        preictal = ((seconds >= self.onsets - _PLANTED_S) & (seconds < self.onsets)).any(1)
+        self.ictal = ((seconds >= self.onsets) & (seconds < self.offsets)).any(1)
+        reach = 0.25 if name.startswith("planted") else 1.0
+        self.levels = {kind: reach * self._drift(len(seconds)) + 1.2 * preictal * (kind in changes) for kind in CHANGES}
+
+    def _drift(self, n_seconds: int) -> np.ndarray:
+        """(channel, second), between 0 and 1."""
+        minutes = ndimage.gaussian_filter1d(self.rng.normal(size=(self.channels, n_seconds // 60 + 1)), _DRIFT_S / 60, mode="wrap")
+        minutes = (1 + np.tanh(minutes / minutes.std(1, keepdims=True) * 0.7)) / 2
+        return np.array([np.interp(np.arange(n_seconds) / 60, np.arange(len(row)), row) for row in minutes])
+
+    def _wandering_phase(self, hertz: float, jitter: float) -> np.ndarray:
+        steps = 2 * np.pi * hertz / _RATE_HZ + jitter * self.rng.standard_normal(HOUR_S * _RATE_HZ // 8)
+        return (np.cumsum(np.repeat(steps, 8)) % (2 * np.pi)).astype(np.float32)
+
+    def _channel(self, channel: int, hour: int) -> np.ndarray:
+        within, n = slice(hour * HOUR_S, (hour + 1) * HOUR_S), HOUR_S * _RATE_HZ
+        coupling, power = (np.repeat(self.levels[k][channel, within].astype(np.float32), _RATE_HZ) for k in CHANGES[:2])
+        x = signal.lfilter(np.float32([4]), np.float32([1, -0.96]), self.rng.standard_normal(n, np.float32))
+        beta = np.cos(self._wandering_phase(18, 0.04))
+        x += 12 * beta + (5 + 3 * power) * (1 + (0.1 + 0.6 * coupling) * beta) * np.cos(self._wandering_phase(55, 0.05))
+        per_second = 0.03 + 0.3 * self.levels["spikes"][channel, within] ** 3 + 1.5 * (self.levels["spikes"][channel, within] > 1)
+        seconds = np.repeat(np.arange(HOUR_S), self.rng.poisson(per_second))
+        x[(seconds * _RATE_HZ + self.rng.integers(_RATE_HZ - len(_SPIKE), size=len(seconds)))[:, None] + np.arange(len(_SPIKE))] += _SPIKE
+        ictal = np.flatnonzero(np.repeat(self.ictal[within], _RATE_HZ))
+        x[ictal] += 140 * signal.sawtooth(2 * np.pi * 3.5 * ictal / _RATE_HZ + channel, 0.8)
+        return np.clip(x, -800, 800)
+
+    def write_hour(self, folder: Path, hour: int) -> str:
+        """Returns the file's entry in the summary."""
+        name, start = f"{self.name}_{hour + 1:02}.edf", self.began + timedelta(seconds=hour * (HOUR_S + _FILE_GAP_S))
+        ranges = {"physical_dimension": "uV", "physical_range": (-800, 800), "digital_range": (-2048, 2047)}
+        signals = [edfio.EdfSignal(self._channel(i, hour), _RATE_HZ, label=CHANNELS[i], **ranges) for i in range(self.channels)]  # type: ignore[arg-type]
+        edfio.Edf(signals, recording=edfio.Recording(startdate=start.date()), starttime=start.time()).write(folder / name)
+        own = self.onsets // HOUR_S == hour
+        lines = [f"File Name: {name}", f"File Start Time: {start:%H:%M:%S}", f"Number of Seizures in File: {own.sum()}"]
+        for onset, offset in zip(self.onsets[own] % HOUR_S, self.offsets[own] % HOUR_S, strict=True):
+            lines += [f"Seizure Start Time: {onset} seconds", f"Seizure End Time: {offset} seconds"]
+        return "\n".join(lines) + "\n"
