@@ -33,7 +33,9 @@ def quantise(x: np.ndarray) -> None:
 def corpus_layout(corpus: Corpus) -> Layout:
     """Shards are an hour long, or as much less as keeps one within 256 MiB."""
     rate_hz, per_second = corpus.rate_hz, corpus.rate_hz * len(corpus.channels)
-    shard_s, chunk_s = next(pair for pair in _SHARD_AND_CHUNK_S if pair[0] * per_second <= _MOST_VALUES_PER_SHARD)
+    shard_s, chunk_s = next(
+        pair for pair in _SHARD_AND_CHUNK_S if pair[0] * per_second <= _MOST_VALUES_PER_SHARD
+    )
     return Layout(
         variables=(EEG,),
         coords={"patient": corpus.patients, "channel": list(corpus.channels)},
@@ -64,9 +66,15 @@ class Conversion:
                 try:
                     read_into(x, self.start, recording, self.channels, self.rate_hz)
                 except (UnreadableFile, OSError) as error:
-                    reason = f"it cannot be read: {error.strerror or error}." if isinstance(error, OSError) else error
+                    reason = (
+                        f"it cannot be read: {error.strerror or error}."
+                        if isinstance(error, OSError)
+                        else error
+                    )
                     notes.append(Note(recording.file, str(reason), failure=True))
-                    first, last = (round(t * self.rate_hz) - self.start for t in (recording.start_s, recording.end_s))
+                    first, last = (
+                        round(t * self.rate_hz) - self.start for t in (recording.start_s, recording.end_s)
+                    )
                     x[:, max(first, 0) : last] = np.nan
             notes += [Note(recording.file, f"while reading: {warning.message}") for warning in raised]
         quantise(x)
@@ -90,7 +98,9 @@ def conversions(corpus: Corpus, layout: Layout) -> dict[Unit, Conversion]:
             for shard, own in stretches.items():
                 header = replace(recording.header, stretches=tuple(stretch for _, _, stretch in own))
                 whole = len(own) == len(recording.header.stretches)
-                shares[shard].append((recording if whole else replace(recording, header=header), key, own[0][0], own[-1][1]))
+                shares[shard].append(
+                    (recording if whole else replace(recording, header=header), key, own[0][0], own[-1][1])
+                )
         for shard, share in shares.items():
             start = max(shard * size, share[0][2] // chunk * chunk)
             stop = min((shard + 1) * size, -(-share[-1][3] // chunk) * chunk)

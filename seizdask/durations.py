@@ -26,7 +26,9 @@ def parse_duration(value: object) -> float:
         raise ValueError(f"{text} has no unit. Write {text}s, {text}min or {text}h.")
     parts = _PART.findall(text[:100])
     if not parts or _PART.sub("", text[:101]) or any(unit not in SECONDS_PER for _, unit in parts):
-        raise ValueError(f"{str(value)[:50]!r} is not a duration. Write a number and ms, s, min, h or d, as in 30s or 5min.")
+        raise ValueError(
+            f"{str(value)[:50]!r} is not a duration. Write a number and ms, s, min, h or d, as in 30s or 5min."
+        )
     seconds = round(sum(float(number.replace(",", ".")) * SECONDS_PER[unit] for number, unit in parts), 9)
     if seconds > _LONGEST_S:
         raise ValueError(f"{value} is longer than the limit of 366 days. Check its unit.")
@@ -35,5 +37,7 @@ def parse_duration(value: object) -> float:
 
 def spelt(seconds: float) -> str:
     """The shortest text that `parse_duration` reads back."""
-    size, unit = next(((s, u) for s, u in [(3600, "h"), (60, "min")] if seconds and seconds % s == 0), (1, "s"))
+    size, unit = next(
+        ((s, u) for s, u in [(3600, "h"), (60, "min")] if seconds and seconds % s == 0), (1, "s")
+    )
     return f"{seconds / size:.9f}".rstrip("0").rstrip(".") + unit

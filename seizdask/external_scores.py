@@ -37,14 +37,21 @@ def _meaning(title: str) -> str | None:
 
 def read_forecasts(path: Path, histories: Mapping[str, History], window_s: float) -> dict[str, np.ndarray]:
     """By patient, (row, 2) of time and probability, in time order."""
-    table = read_table(path, lambda cells: set(_TITLES) <= set(map(_meaning, cells)), "the columns patient, time and probability", _MOST_BYTES)
+    table = read_table(
+        path,
+        lambda cells: set(_TITLES) <= set(map(_meaning, cells)),
+        "the columns patient, time and probability",
+        _MOST_BYTES,
+    )
     meanings = list(map(_meaning, table.header))
     if twice := [name for name in _TITLES if meanings.count(name) > 1]:
         raise SeizdaskError(f"{path}: two columns give the {twice[0]}. Rename one of them.")
     positions, rows, width = [meanings.index(name) for name in _TITLES], [], len(meanings)
     for number, cells in table.rows:
         if table.delimiter and any(cells[width:]):
-            raise SeizdaskError(f"{path}, row {number}: it has more cells than the header. Put decimal commas in quotes.")
+            raise SeizdaskError(
+                f"{path}, row {number}: it has more cells than the header. Put decimal commas in quotes."
+            )
         rows.append((number, *(cells[i] if i < len(cells) else "" for i in positions)))
     if not rows:
         raise SeizdaskError(f"{path} has no rows below its header.")
@@ -53,12 +60,18 @@ def read_forecasts(path: Path, histories: Mapping[str, History], window_s: float
     found = defaultdict(list)
     for number, patient, time, probability in rows:
         if not (name := names.get(patient) or names.get(folded(patient))):
-            raise SeizdaskError(f"{path}, row {number}: the study has no patient {patient!r}. {suggestion(patient, histories)}")
+            raise SeizdaskError(
+                f"{path}, row {number}: the study has no patient {patient!r}. {suggestion(patient, histories)}"
+            )
         try:
-            share = numbers.read(probability.removesuffix("%").strip()) / (100 if probability.endswith("%") else 1)
+            share = numbers.read(probability.removesuffix("%").strip()) / (
+                100 if probability.endswith("%") else 1
+            )
             found[name].append((number, numbers.read(time), share))
         except ValueError as error:
-            raise SeizdaskError(f"{path}, row {number}: {error}. Give seconds on the patient's timeline, and a probability.") from None
+            raise SeizdaskError(
+                f"{path}, row {number}: {error}. Give seconds on the patient's timeline, and a probability."
+            ) from None
     return {name: _checked(path, name, np.array(found[name]), histories[name], window_s) for name in found}
 
 
@@ -67,9 +80,18 @@ def _checked(path: Path, patient: str, rows: np.ndarray, history: History, windo
     _, times, shares = rows.T
     recorded = history.recorded.widened(_SLACK_S).contain(times, times + window_s)
     for wrong, text in [
-        (~((shares >= 0) & (shares <= 1)), "the probability {2:g} is not between 0 and 1. Scale it to that range."),
-        (~recorded, "nothing was recorded at {1:.10g} s. Give seconds on the patient's timeline, as in `study.recordings`."),
-        (np.r_[False, np.diff(times) == 0], "the time {1:.10g} s comes twice. Keep one row for each patient and time."),
+        (
+            ~((shares >= 0) & (shares <= 1)),
+            "the probability {2:g} is not between 0 and 1. Scale it to that range.",
+        ),
+        (
+            ~recorded,
+            "nothing was recorded at {1:.10g} s. Give seconds on the patient's timeline, as in `study.recordings`.",
+        ),
+        (
+            np.r_[False, np.diff(times) == 0],
+            "the time {1:.10g} s comes twice. Keep one row for each patient and time.",
+        ),
     ]:
         if wrong.any():
             first = rows[wrong][rows[wrong, 0].argmin()]
@@ -77,28 +99,50 @@ def _checked(path: Path, patient: str, rows: np.ndarray, history: History, windo
     return rows[:, 1:]
 
 
-def score_table(path: Path, histories: Mapping[str, History], keys: ExperimentSpec, window_s: float, seed: int) -> pd.DataFrame:
+def score_table(
+    path: Path, histories: Mapping[str, History], keys: ExperimentSpec, window_s: float, seed: int
+) -> pd.DataFrame:
     """A row for each patient of the study and each horizon, with the columns of results/scores.csv."""
     rule = keys.alarm_rule()
     if rule.threshold is None:
-        raise SeizdaskError("alarms.threshold is `auto`, which needs training data. Give one: --set alarms.threshold=0.5")
+        raise SeizdaskError(
+            "alarms.threshold is `auto`, which needs training data. Give one: --set alarms.threshold=0.5"
+        )
     forecasts, rows = read_forecasts(path, histories, window_s), []
     for rules in keys.horizons():
         for patient, history in histories.items():
-            row = {"experiment": keys.name, "input": path.name, "protocol": "external", "sph_min": rules.sph_s / 60}
-            scored = _score(forecasts.get(patient), Labels(history, rules), rule, window_s, len(keys.sph), seed_for(seed, patient))
+            row = {
+                "experiment": keys.name,
+                "input": path.name,
+                "protocol": "external",
+                "sph_min": rules.sph_s / 60,
+            }
+            scored = _score(
+                forecasts.get(patient),
+                Labels(history, rules),
+                rule,
+                window_s,
+                len(keys.sph),
+                seed_for(seed, patient),
+            )
             rows.append(row | {"patient": patient} | scored)
-    return pd.DataFrame(rows, columns=SCORE_COLUMNS).astype(dict.fromkeys(["n_seizures", "n_windows"], "Int64"))
+    return pd.DataFrame(rows, columns=SCORE_COLUMNS).astype(
+        dict.fromkeys(["n_seizures", "n_windows"], "Int64")
+    )
 
 
-def _score(given: np.ndarray | None, labels: Labels, rule: AlarmRule, window_s: float, tries: int, seed: int) -> Row:
+def _score(
+    given: np.ndarray | None, labels: Labels, rule: AlarmRule, window_s: float, tries: int, seed: int
+) -> Row:
     if given is None or len(given) < 2:
         return {"status": "fewer than two rows in the table"}
     times, probability = given.T
     step_s = float(np.round(np.median(np.diff(times)), 6))
     # Without a window, a row speaks for the step that ends at its time.
     starts, window_s = (times, window_s) if window_s else (times - step_s, step_s)
-    forecast = Forecast(starts, window_s, step_s, probability, np.full(len(times), labels.rules.sph_s), labels, rule)
+    forecast = Forecast(
+        starts, window_s, step_s, probability, np.full(len(times), labels.rules.sph_s), labels, rule
+    )
     covered, onsets = Spans.of(forecast.ends - max(window_s, step_s), forecast.ends), labels.history.onsets
     if labels.rules.task == "detection":
         counted = labels.used & covered.touch(onsets, labels.history.offsets)
@@ -109,7 +153,9 @@ def _score(given: np.ndarray | None, labels: Labels, rule: AlarmRule, window_s: 
     row = judge(forecast, rule.threshold or 0.5, counted, covered, tries, seed).scores
     if known.any():
         classes, shares = classes[known], probability[known]
-        row |= window_scores(classes, (shares > rule.cutoff).astype(int), np.column_stack([1 - shares, shares]))
+        row |= window_scores(
+            classes, (shares > rule.cutoff).astype(int), np.column_stack([1 - shares, shares])
+        )
         row |= brier_scores(classes == 1, shares, np.full(len(shares), classes.mean()))
     status = "ok" if counted.any() else "no usable seizure in the time that the table covers"
     return row | {"status": status, "n_seizures": int(counted.sum()), "n_windows": int(known.sum())}

@@ -20,7 +20,9 @@ _LEAK_FREE = {
 
 
 def protocol_label(protocol: str) -> str:
-    return {"shuffled": "shuffled (leaky)", "seizure": "by seizure", "patient": "by patient"}.get(protocol, protocol)
+    return {"shuffled": "shuffled (leaky)", "seizure": "by seizure", "patient": "by patient"}.get(
+        protocol, protocol
+    )
 
 
 def headline(scores: pd.DataFrame) -> dict[str, Any]:
@@ -31,7 +33,11 @@ def headline(scores: pd.DataFrame) -> dict[str, Any]:
     honest = rows[rows.protocol != "shuffled"]
     rows = honest if len(honest) else rows
     selected = rows[rows.input == "selected"]
-    return (selected if len(selected) else rows).iloc[0][["experiment", "input", "protocol", "sph_min"]].to_dict()
+    return (
+        (selected if len(selected) else rows)
+        .iloc[0][["experiment", "input", "protocol", "sph_min"]]
+        .to_dict()
+    )
 
 
 def described(row: dict[str, Any], detection: bool = False) -> str:
@@ -57,10 +63,20 @@ def findings(scores: pd.DataFrame, controls: pd.DataFrame) -> Iterator[str]:
         elif len(asked):
             yield f"{opening} ({protocol}), no patient could be scored: {asked.status.mode().iloc[0]}."
     yield from _inflation(ok)
-    for control, rows in controls[(controls.status == "ok") & (controls.protocol != "shuffled")].groupby("control"):
+    for control, rows in controls[(controls.status == "ok") & (controls.protocol != "shuffled")].groupby(
+        "control"
+    ):
         rows = rows[rows.protocol == rows.protocol.iloc[0]]
-        what = "a model that sees only the time of day" if control == "time-of-day" else "the same experiment on invented onsets"
-        beat = f" and beats chance in {_n_beating(rows)} of {rows.patient.nunique()}" if rows.p_adjusted.notna().any() else ""
+        what = (
+            "a model that sees only the time of day"
+            if control == "time-of-day"
+            else "the same experiment on invented onsets"
+        )
+        beat = (
+            f" and beats chance in {_n_beating(rows)} of {rows.patient.nunique()}"
+            if rows.p_adjusted.notna().any()
+            else ""
+        )
         yield f"Control: {what} has a mean AUC of {rows.auc.mean():.2f} under {rows.protocol.iloc[0]}{beat}."
 
 
@@ -79,7 +95,11 @@ def _verdict(rows: pd.DataFrame) -> str:
         )
     tried = rows[rows.input != "selected"]
     tries = len(tried[["input", "sph_min"]].drop_duplicates())
-    on_any = f" with at least one of {tries} inputs and horizons, after correcting for all of them" if tries > 1 else ""
+    on_any = (
+        f" with at least one of {tries} inputs and horizons, after correcting for all of them"
+        if tries > 1
+        else ""
+    )
     return (
         f"{_n_beating(tried)} of {counted(tried.patient.nunique(), 'patient')} beat chance{on_any}. With {described(first)}, "
         f"alarms announce {shown.seizure_sensitivity.mean():.0%} of seizures at {shown.false_alarms_per_h.mean():.2f} false "
@@ -109,7 +129,9 @@ def side_by_side(rows: pd.DataFrame, by: list[str], values: str) -> pd.DataFrame
     """A column for each protocol, in the order of the rows."""
     index = rows[by].drop_duplicates()
     for protocol, part in rows.groupby("protocol", sort=False):
-        index = index.merge(part[[*by, values]].rename(columns={values: protocol_label(str(protocol))}), on=by, how="left")
+        index = index.merge(
+            part[[*by, values]].rename(columns={values: protocol_label(str(protocol))}), on=by, how="left"
+        )
     return index
 
 
@@ -119,6 +141,10 @@ def published_figures(summary: pd.DataFrame) -> pd.DataFrame:
     for column in summary.filter(like="published_"):
         if len(rows := summary.dropna(subset=column)):
             score = column.removeprefix("published_")
-            table = side_by_side(rows.assign(score=score, published=rows[column]), ["input", "sph_min", "score", "published"], score)
+            table = side_by_side(
+                rows.assign(score=score, published=rows[column]),
+                ["input", "sph_min", "score", "published"],
+                score,
+            )
             parts.append(table)
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

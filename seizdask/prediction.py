@@ -63,9 +63,13 @@ def load_model(path: Path, plugins: Sequence[Plugin] = ()) -> SavedModel:
         if not (isinstance(value, dict) and set(value) == {"plugin", "digest"}):
             return _tuples(value)
         if not (plugin := next((p for p in plugins if str(p) == value["plugin"]), None)):
-            raise SeizdaskError(f"{path} needs the plug-in {value['plugin']}, and carries no code. Name its job with --job.")
+            raise SeizdaskError(
+                f"{path} needs the plug-in {value['plugin']}, and carries no code. Name its job with --job."
+            )
         if plugin.digest != value["digest"]:
-            raise SeizdaskError(f"{plugin} was edited after {path} was saved. Restore it, or run the job again for a new model.")
+            raise SeizdaskError(
+                f"{plugin} was edited after {path} was saved. Restore it, or run the job again for a new model."
+            )
         plugin.load()
         return plugin
 
@@ -74,13 +78,20 @@ def load_model(path: Path, plugins: Sequence[Plugin] = ()) -> SavedModel:
         given = {name: own(value) for name, value in settings.items() if name not in {"kind", "cleaning"}}
         made = kind(**given, cleaning=Cleaning(**settings["cleaning"]))
         if made.version != kind.version and kind is not Custom:
-            raise SeizdaskError(f"{path} was fitted on another version of the feature {settings['kind']}. Run its job again.")
+            raise SeizdaskError(
+                f"{path} was fitted on another version of the feature {settings['kind']}. Run its job again."
+            )
         made.check(stored["rate_hz"])
         return made
 
     try:
-        terms = tuple(Term(**term | {"feature": feature(term["feature"]), "selection": tuple(term["selection"])}) for term in stored["input"]["terms"])
-        model = Model(own(stored["model"]), tuple((key, [value]) for key, value in stored["settings"].items()))
+        terms = tuple(
+            Term(**term | {"feature": feature(term["feature"]), "selection": tuple(term["selection"])})
+            for term in stored["input"]["terms"]
+        )
+        model = Model(
+            own(stored["model"]), tuple((key, [value]) for key, value in stored["settings"].items())
+        )
         trusted = model.source.packages() if isinstance(model.source, Plugin) else set()
         model.check_installed()
         quality, (slope, intercept) = stored["quality"], stored["calibration"]
@@ -92,7 +103,9 @@ def load_model(path: Path, plugins: Sequence[Plugin] = ()) -> SavedModel:
             channels=tuple(stored["channels"]),
             needed=tuple(name for name in stored["channels"] if name not in stored["unused_channels"]),
             rate_hz=int(stored["rate_hz"]),
-            artefacts={Cleaning(**entry["cleaning"]): artefacts_from(entry["found"]) for entry in stored["artefacts"]},
+            artefacts={
+                Cleaning(**entry["cleaning"]): artefacts_from(entry["found"]) for entry in stored["artefacts"]
+            },
             rules=LabelRules(**stored["labels"]),
             alarms=AlarmRule(**stored["alarms"]),
             calibration=(float(slope), float(intercept)),
@@ -116,12 +129,21 @@ def open_recordings(saved: SavedModel, paths: Sequence[Path], allow_missing: boo
             raise SeizdaskError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
         absent = [name for name in saved.needed if not montage_of(recording.header.signals).terms(name)]
         if absent and (not allow_missing or len(absent) == len(saved.needed)):
-            cure = "" if len(absent) == len(saved.needed) else ", or pass --allow-missing-channels to take training's typical values"
-            raise SeizdaskError(f"{path} lacks {listing(absent, 30)}, which the model needs. Export those channels{cure}.")
+            cure = (
+                ""
+                if len(absent) == len(saved.needed)
+                else ", or pass --allow-missing-channels to take training's typical values"
+            )
+            raise SeizdaskError(
+                f"{path} lacks {listing(absent, 30)}, which the model needs. Export those channels{cure}."
+            )
         recordings.append(recording)
         for remark in recording.header.remarks:
             log.info(f"Note: {path}: {remark}")
-    for note in [*clock.place("", recordings, "auto"), *channel_space.channel_notes(channel_space.by_layout(recordings), saved.channels, saved.rate_hz)]:
+    for note in [
+        *clock.place("", recordings, "auto"),
+        *channel_space.channel_notes(channel_space.by_layout(recordings), saved.channels, saved.rate_hz),
+    ]:
         log.info(f"Note: {note}")
     return recordings
 
@@ -140,15 +162,29 @@ def apply(saved: SavedModel, recordings: Sequence[Recording]) -> pd.DataFrame:
         return x, start
 
     artefacts = dict(saved.artefacts)
-    for cleaning in {term.feature.cleaning for term in wanted.terms if term.feature.cleaning.ica} - set(artefacts):
+    for cleaning in {term.feature.cleaning for term in wanted.terms if term.feature.cleaning.ica} - set(
+        artefacts
+    ):
         spans = fitting_time(recorded, Spans.of(), rate_hz * len(saved.channels))
         artefacts[cleaning] = fit_on(spans, read, saved.channels, rate_hz, cleaning, saved.seed)
-    examples = examples_from(LiveMaps(read, recorded, rate_hz, len(saved.channels), artefacts), wanted, saved.quality)
+    examples = examples_from(
+        LiveMaps(read, recorded, rate_hz, len(saved.channels), artefacts), wanted, saved.quality
+    )
     if not len(starts := examples.starts):
-        raise SeizdaskError(f"The recordings hold no whole window of {wanted.window_s:g} s with usable signal.")
+        raise SeizdaskError(
+            f"The recordings hold no whole window of {wanted.window_s:g} s with usable signal."
+        )
     probability = predict(saved.estimator, saved.model, examples, np.arange(len(starts)), ALWAYS)[:, 1]
     labels = Labels(History(recorded, np.empty(0), np.empty(0), ()), saved.rules)
-    forecast = Forecast(starts, wanted.window_s, wanted.step_s, probability, np.full(len(starts), saved.rules.sph_s), labels, saved.alarms)
+    forecast = Forecast(
+        starts,
+        wanted.window_s,
+        wanted.step_s,
+        probability,
+        np.full(len(starts), saved.rules.sph_s),
+        labels,
+        saved.alarms,
+    )
     if saved.rules.task == "detection":
         alarm = detections(forecast).contain(starts, forecast.ends)
     else:

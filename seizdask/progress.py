@@ -40,7 +40,9 @@ def messages_shown() -> Iterator[None]:
 def progress(title: str, total: float, unit: str = "") -> Iterator[Callable[[float], None]]:
     """Gives a function to call with each amount that is done."""
     started = time.monotonic()
-    with (_bar if log.isEnabledFor(logging.INFO) and sys.stderr.isatty() else _lines)(title, total, unit) as advance:
+    with (_bar if log.isEnabledFor(logging.INFO) and sys.stderr.isatty() else _lines)(
+        title, total, unit
+    ) as advance:
         yield advance
     log.info(f"{title}: {total:,.0f}{unit} done in {_clock(time.monotonic() - started)}")
 
@@ -55,8 +57,16 @@ def _bar(title: str, total: float, unit: str) -> Iterator[Callable[[float], None
     from rich.console import Console
 
     count = bars.TextColumn(f"{{task.completed:,.0f}}/{{task.total:,.0f}}{unit}")
-    columns = [bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), count, bars.TimeRemainingColumn(), "left"]
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True, speed_estimate_period=600) as shown:  # type: ignore[arg-type]
+    columns = [
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        count,
+        bars.TimeRemainingColumn(),
+        "left",
+    ]
+    with bars.Progress(
+        *columns, console=Console(stderr=True), transient=True, speed_estimate_period=600
+    ) as shown:  # type: ignore[arg-type]
         task = shown.add_task(title, total=total)
         yield lambda amount: shown.advance(task, amount)
 
@@ -70,7 +80,9 @@ def _lines(title: str, total: float, unit: str) -> Iterator[Callable[[float], No
         nonlocal said, done
         done += amount
         if (now := time.monotonic()) - said > _LINE_EVERY_S and 0 < done < total:
-            log.info(f"{title}: {done:,.0f}/{total:,.0f}{unit}, about {_clock((now - started) * (total / done - 1))} left")
+            log.info(
+                f"{title}: {done:,.0f}/{total:,.0f}{unit}, about {_clock((now - started) * (total / done - 1))} left"
+            )
             said = now
 
     yield advance

@@ -48,42 +48,66 @@ def simulate(
         raise SeizdaskError(f"{root} is not empty. Name a new or empty folder.")
     if unknown := set(changes) - set(CHANGES):
         raise SeizdaskError(f"changes: {listing(unknown)} is not known. Choose from: {listing(CHANGES)}.")
-    if not (min(planted, drifting) >= 0 < planted + drifting and 0 <= seizures <= hours > 0 and 1 <= channels <= len(CHANNELS)):
-        raise SeizdaskError(f"simulate needs a patient, an hour, at most a seizure an hour, and 1 to {len(CHANNELS)} channels.")
+    if not (
+        min(planted, drifting) >= 0 < planted + drifting
+        and 0 <= seizures <= hours > 0
+        and 1 <= channels <= len(CHANNELS)
+    ):
+        raise SeizdaskError(
+            f"simulate needs a patient, an hour, at most a seizure an hour, and 1 to {len(CHANNELS)} channels."
+        )
     root.mkdir(parents=True, exist_ok=True)
     (root / SIMULATED_MARK).write_text(_MARK_TEXT)
-    patients = {f"planted{i + 1:02}": changes for i in range(planted)} | {f"drift{i + 1:02}": () for i in range(drifting)}
+    patients = {f"planted{i + 1:02}": changes for i in range(planted)} | {
+        f"drift{i + 1:02}": () for i in range(drifting)
+    }
     with progress("Simulating", len(patients) * hours, " h") as advance:
         for name, own in patients.items():
-            patient = _Patient(name, own, hours, seizures, channels, np.random.default_rng([seed, *name.encode()]))
+            patient = _Patient(
+                name, own, hours, seizures, channels, np.random.default_rng([seed, *name.encode()])
+            )
             (root / name).mkdir()
             entries = []
             for hour in range(hours):
                 entries.append(patient.write_hour(root / name, hour))
                 advance(1)
-            (root / name / f"{name}-summary.txt").write_text(f"Data Sampling Rate: {_RATE_HZ} Hz\n\n" + "\n".join(entries))
+            (root / name / f"{name}-summary.txt").write_text(
+                f"Data Sampling Rate: {_RATE_HZ} Hz\n\n" + "\n".join(entries)
+            )
     return root
 
 
 class _Patient:
     def __init__(
-        self, name: str, changes: Collection[str], hours: int, seizures: int, channels: int, rng: np.random.Generator
+        self,
+        name: str,
+        changes: Collection[str],
+        hours: int,
+        seizures: int,
+        channels: int,
+        rng: np.random.Generator,
     ) -> None:
         self.name, self.channels, self.rng = name, channels, rng
         self.began = datetime(2001, 3, 1) + timedelta(minutes=int(rng.integers(24 * 60)))
         # Counted in recorded seconds. A seizure stays within its file.
-        onsets = ((np.arange(seizures) + rng.uniform(0.7, 0.9, seizures)) * hours * HOUR_S / max(seizures, 1)).astype(int)
+        onsets = (
+            (np.arange(seizures) + rng.uniform(0.7, 0.9, seizures)) * hours * HOUR_S / max(seizures, 1)
+        ).astype(int)
         self.onsets = onsets - np.maximum(onsets % HOUR_S - (HOUR_S - 130), 0)
         self.offsets = self.onsets + rng.integers(70, 120, seizures)
         seconds = np.arange(hours * HOUR_S)[:, None]
         preictal = ((seconds >= self.onsets - _PLANTED_S) & (seconds < self.onsets)).any(1)
         self.ictal = ((seconds >= self.onsets) & (seconds < self.offsets)).any(1)
         reach = 0.25 if name.startswith("planted") else 1.0
-        self.levels = {kind: reach * self._drift(len(seconds)) + 1.2 * preictal * (kind in changes) for kind in CHANGES}
+        self.levels = {
+            kind: reach * self._drift(len(seconds)) + 1.2 * preictal * (kind in changes) for kind in CHANGES
+        }
 
     def _drift(self, n_seconds: int) -> np.ndarray:
         """(channel, second), between 0 and 1."""
-        minutes = ndimage.gaussian_filter1d(self.rng.normal(size=(self.channels, n_seconds // 60 + 1)), _DRIFT_S / 60, mode="wrap")
+        minutes = ndimage.gaussian_filter1d(
+            self.rng.normal(size=(self.channels, n_seconds // 60 + 1)), _DRIFT_S / 60, mode="wrap"
+        )
         minutes = (1 + np.tanh(minutes / minutes.std(1, keepdims=True) * 0.7)) / 2
         return np.array([np.interp(np.arange(n_seconds) / 60, np.arange(len(row)), row) for row in minutes])
 
@@ -93,25 +117,48 @@ class _Patient:
 
     def _channel(self, channel: int, hour: int) -> np.ndarray:
         within, n = slice(hour * HOUR_S, (hour + 1) * HOUR_S), HOUR_S * _RATE_HZ
-        coupling, power = (np.repeat(self.levels[k][channel, within].astype(np.float32), _RATE_HZ) for k in CHANGES[:2])
+        coupling, power = (
+            np.repeat(self.levels[k][channel, within].astype(np.float32), _RATE_HZ) for k in CHANGES[:2]
+        )
         x = signal.lfilter(np.float32([4]), np.float32([1, -0.96]), self.rng.standard_normal(n, np.float32))
         beta = np.cos(self._wandering_phase(18, 0.04))
-        x += 12 * beta + (5 + 3 * power) * (1 + (0.1 + 0.6 * coupling) * beta) * np.cos(self._wandering_phase(55, 0.05))
-        per_second = 0.03 + 0.3 * self.levels["spikes"][channel, within] ** 3 + 1.5 * (self.levels["spikes"][channel, within] > 1)
+        x += 12 * beta + (5 + 3 * power) * (1 + (0.1 + 0.6 * coupling) * beta) * np.cos(
+            self._wandering_phase(55, 0.05)
+        )
+        per_second = (
+            0.03
+            + 0.3 * self.levels["spikes"][channel, within] ** 3
+            + 1.5 * (self.levels["spikes"][channel, within] > 1)
+        )
         seconds = np.repeat(np.arange(HOUR_S), self.rng.poisson(per_second))
-        x[(seconds * _RATE_HZ + self.rng.integers(_RATE_HZ - len(_SPIKE), size=len(seconds)))[:, None] + np.arange(len(_SPIKE))] += _SPIKE
+        x[
+            (seconds * _RATE_HZ + self.rng.integers(_RATE_HZ - len(_SPIKE), size=len(seconds)))[:, None]
+            + np.arange(len(_SPIKE))
+        ] += _SPIKE
         ictal = np.flatnonzero(np.repeat(self.ictal[within], _RATE_HZ))
         x[ictal] += 140 * signal.sawtooth(2 * np.pi * 3.5 * ictal / _RATE_HZ + channel, 0.8)
         return np.clip(x, -800, 800)
 
     def write_hour(self, folder: Path, hour: int) -> str:
         """Returns the file's entry in the summary."""
-        name, start = f"{self.name}_{hour + 1:02}.edf", self.began + timedelta(seconds=hour * (HOUR_S + _FILE_GAP_S))
+        name, start = (
+            f"{self.name}_{hour + 1:02}.edf",
+            self.began + timedelta(seconds=hour * (HOUR_S + _FILE_GAP_S)),
+        )
         ranges = {"physical_dimension": "uV", "physical_range": (-800, 800), "digital_range": (-2048, 2047)}
-        signals = [edfio.EdfSignal(self._channel(i, hour), _RATE_HZ, label=CHANNELS[i], **ranges) for i in range(self.channels)]  # type: ignore[arg-type]
-        edfio.Edf(signals, recording=edfio.Recording(startdate=start.date()), starttime=start.time()).write(folder / name)
+        signals = [
+            edfio.EdfSignal(self._channel(i, hour), _RATE_HZ, label=CHANNELS[i], **ranges)
+            for i in range(self.channels)
+        ]  # type: ignore[arg-type]
+        edfio.Edf(signals, recording=edfio.Recording(startdate=start.date()), starttime=start.time()).write(
+            folder / name
+        )
         own = self.onsets // HOUR_S == hour
-        lines = [f"File Name: {name}", f"File Start Time: {start:%H:%M:%S}", f"Number of Seizures in File: {own.sum()}"]
+        lines = [
+            f"File Name: {name}",
+            f"File Start Time: {start:%H:%M:%S}",
+            f"Number of Seizures in File: {own.sum()}",
+        ]
         for onset, offset in zip(self.onsets[own] % HOUR_S, self.offsets[own] % HOUR_S, strict=True):
             lines += [f"Seizure Start Time: {onset} seconds", f"Seizure End Time: {offset} seconds"]
         return "\n".join(lines) + "\n"

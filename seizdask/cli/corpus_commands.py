@@ -23,13 +23,17 @@ def _scan(source: str, settings: dict[str, str]) -> Any:
 
     document = Document("arguments", {"corpus": {"source": source}})
     document.put_all({f"corpus.{key.removeprefix('corpus.')}": value for key, value in settings.items()})
-    return scan(locate(source), validated(CorpusSpec, document.data["corpus"], document, ("corpus",)).options())
+    return scan(
+        locate(source), validated(CorpusSpec, document.data["corpus"], document, ("corpus",)).options()
+    )
 
 
 def inspect(
     source: SourceFolder,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    corpus_format: Annotated[str, typer.Option("--format", help="auto, chbmit, siena, bids, tusz, freiburg or edf.")] = "auto",
+    corpus_format: Annotated[
+        str, typer.Option("--format", help="auto, chbmit, siena, bids, tusz, freiburg or edf.")
+    ] = "auto",
     settings: Settings = None,
 ) -> None:
     """Show a corpus's patients, hours, channels, seizures and corrections, from headers and annotations."""
@@ -47,7 +51,10 @@ def _as_data(corpus: Any) -> dict[str, Any]:
     from seizdask.corpora.tables import recordings_table
 
     def seizure(s: Any) -> dict[str, Any]:
-        times = {name: value if math.isfinite(value) else None for name, value in (("onset_s", s.onset_s), ("offset_s", s.offset_s))}
+        times = {
+            name: value if math.isfinite(value) else None
+            for name, value in (("onset_s", s.onset_s), ("offset_s", s.offset_s))
+        }
         return {"patient": s.patient, "file": s.file, **times} | ({"problem": s.problem} if s.problem else {})
 
     return {
@@ -69,11 +76,19 @@ def _as_text(corpus: Any) -> str:
     from seizdask.text import printable
 
     found = seizures_table(corpus).query("problem == ''")
-    table = patients_table(recordings_table(corpus), found).reindex(corpus.patients, fill_value=0).reset_index()
+    table = (
+        patients_table(recordings_table(corpus), found).reindex(corpus.patients, fill_value=0).reset_index()
+    )
     sizes = [counted(len(corpus.patients), "patient"), counted(len(corpus.recordings), "file")]
     sizes += [f"{sum(r.duration_s for r in corpus.recordings) / 3600:,.1f} h", counted(len(found), "seizure")]
-    channels = f"{counted(len(corpus.channels), 'channel')} at {corpus.rate_hz} Hz: {listing(corpus.channels, 64)}"
-    parts = [f"{'Simulated corpus' if corpus.simulated else 'Corpus'} in the {corpus.format} format: {', '.join(sizes)}", paragraph(channels), table_text(table)]
+    channels = (
+        f"{counted(len(corpus.channels), 'channel')} at {corpus.rate_hz} Hz: {listing(corpus.channels, 64)}"
+    )
+    parts = [
+        f"{'Simulated corpus' if corpus.simulated else 'Corpus'} in the {corpus.format} format: {', '.join(sizes)}",
+        paragraph(channels),
+        table_text(table),
+    ]
     if corrections := [note for note in corpus.notes if not note.failure]:
         parts.append(f"Corrections and assumptions:\n{notes_text(notes_table(corrections))}")
     return printable("\n\n".join(parts))
@@ -81,8 +96,12 @@ def _as_text(corpus: Any) -> str:
 
 def init(
     source: SourceFolder,
-    job: Annotated[Path, typer.Option("--job", metavar="FILE", help="The job file to write.")] = Path("job.yaml"),
-    output: Annotated[str, typer.Option("--output", metavar="DIR", help="Where the job will put its study.")] = "study",
+    job: Annotated[Path, typer.Option("--job", metavar="FILE", help="The job file to write.")] = Path(
+        "job.yaml"
+    ),
+    output: Annotated[
+        str, typer.Option("--output", metavar="DIR", help="Where the job will put its study.")
+    ] = "study",
 ) -> None:
     """Write a commented job file that is fitted to a corpus."""
     from seizdask.starter import starter_job
@@ -93,7 +112,11 @@ def init(
 
     def from_job(text: str) -> str:
         path = locate(text)
-        return str(path) if is_remote(path) or Path(text).expanduser().is_absolute() else os.path.relpath(path, job.resolve().parent)
+        return (
+            str(path)
+            if is_remote(path) or Path(text).expanduser().is_absolute()
+            else os.path.relpath(path, job.resolve().parent)
+        )
 
     job.write_text(starter_job(corpus, from_job(source), from_job(output)), encoding="utf-8")
     print(job)
@@ -104,12 +127,16 @@ def download(
     corpus: Annotated[Literal["chbmit", "siena"], typer.Argument(help="The corpus.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where it goes. Run again to resume.")],
     patients: Annotated[list[str] | None, typer.Option(metavar="A,B", help="Only these patients.")] = None,
-    mirror: Annotated[str | None, typer.Option(metavar="URL", help="Another copy's folder, with SHA256SUMS.txt.")] = None,
+    mirror: Annotated[
+        str | None, typer.Option(metavar="URL", help="Another copy's folder, with SHA256SUMS.txt.")
+    ] = None,
 ) -> None:
     """Fetch a public corpus from PhysioNet, and check its checksums."""
     from seizdask.download import download as fetch
 
-    failed = fetch(corpus, folder, [name for text in patients or () for name in text.replace(",", " ").split()], mirror)
+    failed = fetch(
+        corpus, folder, [name for text in patients or () for name in text.replace(",", " ").split()], mirror
+    )
     for name, reason in failed.items():
         typer.echo(f"Failed: {name}: {reason}. Run again to retry it.", err=True)
     print(folder)

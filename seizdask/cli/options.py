@@ -9,8 +9,12 @@ from seizdask.errors import SeizdaskError
 JobName = Annotated[str, typer.Argument(metavar="JOB", help="A YAML file, or the name of a bundled job.")]
 Source = Annotated[str | None, typer.Option("--source", metavar="DIR", help="Replaces corpus.source.")]
 Output = Annotated[str | None, typer.Option("--output", metavar="DIR", help="Replaces output.")]
-Cluster = Annotated[str | None, typer.Option("--cluster", metavar="PROFILE", help="A profile file, or a scheduler's address.")]
-Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Sets a dotted key. Repeatable.")]
+Cluster = Annotated[
+    str | None, typer.Option("--cluster", metavar="PROFILE", help="A profile file, or a scheduler's address.")
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Sets a dotted key. Repeatable.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Compute everything again.")]
 
 

@@ -16,8 +16,12 @@ def predict(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A file from a study's models/.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings of one person.")],
     output: Annotated[Path, typer.Option("--output", metavar="CSV", help="Where the risk and alarms go.")],
-    job: Annotated[str | None, typer.Option("--job", metavar="JOB", help="The job whose plug-ins the model needs.")] = None,
-    allow_missing_channels: Annotated[bool, typer.Option("--allow-missing-channels", help="Go on without some channels.")] = False,
+    job: Annotated[
+        str | None, typer.Option("--job", metavar="JOB", help="The job whose plug-ins the model needs.")
+    ] = None,
+    allow_missing_channels: Annotated[
+        bool, typer.Option("--allow-missing-channels", help="Go on without some channels.")
+    ] = False,
 ) -> None:
     """Apply a saved model to new recordings. For research only."""
     from seizdask import prediction
@@ -27,7 +31,9 @@ def predict(
 
     if output.is_dir() or (output.exists() and output.suffix.lower() != ".csv"):
         raise SeizdaskError(f"--output: {output} exists and is not a .csv file. Name a new file.")
-    saved = prediction.load_model(locate(model), seizdask.load_job(job, source="corpus", output="study").plugins if job else ())
+    saved = prediction.load_model(
+        locate(model), seizdask.load_job(job, source="corpus", output="study").plugins if job else ()
+    )
     table = prediction.apply(saved, prediction.open_recordings(saved, files, allow_missing_channels))
     write_bytes(output, csv_bytes(table))
     raised = int((table.alarm & ~table.alarm.shift(fill_value=False)).sum())
@@ -37,9 +43,15 @@ def predict(
 
 def score(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A table of patient, time and probability.")],
-    study: Annotated[str, typer.Option("--study", metavar="DIR", help="The study whose timeline and seizures apply.")],
-    experiment: Annotated[str | None, typer.Option(metavar="NAME", help="Whose rules apply. Default: the study's first.")] = None,
-    window: Annotated[str, typer.Option(metavar="DURATION", help="If `time` is a window's start, its length.")] = "0s",
+    study: Annotated[
+        str, typer.Option("--study", metavar="DIR", help="The study whose timeline and seizures apply.")
+    ],
+    experiment: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose rules apply. Default: the study's first.")
+    ] = None,
+    window: Annotated[
+        str, typer.Option(metavar="DURATION", help="If `time` is a window's start, its length.")
+    ] = "0s",
     settings: Settings = None,
 ) -> None:
     """Score another tool's predictions as alarms, and print the scores as CSV.
@@ -57,8 +69,12 @@ def score(
     stored = opened.job if opened._files else {"experiments": [], "seed": 0}
     entries = {entry["name"]: entry for entry in stored["experiments"]}
     if experiment and experiment not in entries:
-        raise SeizdaskError(f"--experiment: the study has no {experiment!r}. {suggestion(experiment, entries)}")
-    document = Document("the study's job", entries[experiment or next(iter(entries))] if entries else {"name": "default"})
+        raise SeizdaskError(
+            f"--experiment: the study has no {experiment!r}. {suggestion(experiment, entries)}"
+        )
+    document = Document(
+        "the study's job", entries[experiment or next(iter(entries))] if entries else {"name": "default"}
+    )
     document.put_all(parsed(settings))
     keys = validated(ExperimentSpec, document.data, document)
     scores = score_table(table, opened._histories, keys, seconds("--window", window), stored["seed"])

@@ -57,7 +57,9 @@ def connect(spec: ClusterSpec, logs: Path) -> Iterator[Client]:
 def _client(target: Any, spec: ClusterSpec) -> Client:
     tls = spec.tls
     try:
-        security = tls and Security(tls_ca_file=tls.ca, tls_client_cert=tls.cert, tls_client_key=tls.key, require_encryption=True)
+        security = tls and Security(
+            tls_ca_file=tls.ca, tls_client_cert=tls.cert, tls_client_key=tls.key, require_encryption=True
+        )
         return Client(target, security=security, timeout=min(spec.wait_s, 120), set_as_default=False)
     except (OSError, RuntimeError) as error:
         raise SeizdaskError(
@@ -69,7 +71,9 @@ def _client(target: Any, spec: ClusterSpec) -> Client:
 def local_size(spec: ClusterSpec) -> tuple[int, int]:
     """Workers and the memory of each, from what this process may really use: its affinity and cgroup count."""
     available = min(MEMORY_LIMIT, psutil.virtual_memory().available)
-    workers = spec.workers or max(1, min(CPU_COUNT, available // (spec.memory_bytes if spec.memory else _MEMORY_PER_WORKER)))
+    workers = spec.workers or max(
+        1, min(CPU_COUNT, available // (spec.memory_bytes if spec.memory else _MEMORY_PER_WORKER))
+    )
     return workers, spec.memory_bytes if spec.memory else max(available // workers, _MEMORY_PER_WORKER)
 
 

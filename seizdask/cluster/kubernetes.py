@@ -34,7 +34,14 @@ def kubernetes_cluster(spec: ClusterSpec) -> Iterator[Any]:
     name = f"seizdask-{uuid.uuid4().hex[:8]}"
     metadata = {"name": name, "namespace": spec.namespace}
     try:
-        cluster = custom_object({"apiVersion": API_VERSION, "kind": "DaskCluster", "metadata": metadata, "spec": cluster_spec(spec, name)})
+        cluster = custom_object(
+            {
+                "apiVersion": API_VERSION,
+                "kind": "DaskCluster",
+                "metadata": metadata,
+                "spec": cluster_spec(spec, name),
+            }
+        )
         cluster.create()
     except Exception as error:  # kr8s passes on the errors of its configuration, of HTTP and of the server
         raise SeizdaskError(
@@ -45,7 +52,11 @@ def kubernetes_cluster(spec: ClusterSpec) -> Iterator[Any]:
         # KubeCluster would wait for ever: a DaskCluster says Running while all its pods are Pending.
         _wait_for_scheduler(spec, name)
         with KubeCluster(
-            name=name, namespace=spec.namespace, create_mode=CreateMode.CONNECT_ONLY, shutdown_on_close=False, quiet=True
+            name=name,
+            namespace=spec.namespace,
+            create_mode=CreateMode.CONNECT_ONLY,
+            shutdown_on_close=False,
+            quiet=True,
         ) as connected:
             yield connected
     finally:
@@ -55,7 +66,10 @@ def kubernetes_cluster(spec: ClusterSpec) -> Iterator[Any]:
 def _wait_for_scheduler(spec: ClusterSpec, name: str) -> None:
     import kr8s
 
-    deadline, selector = time.monotonic() + spec.wait_s, {"dask.org/cluster-name": name, "dask.org/component": "scheduler"}
+    deadline, selector = (
+        time.monotonic() + spec.wait_s,
+        {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},
+    )
     while True:
         pods: list[Any] = list(kr8s.get("pods", namespace=spec.namespace, label_selector=selector))
         if any(pod.ready() for pod in pods):

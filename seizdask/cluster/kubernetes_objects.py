@@ -22,9 +22,14 @@ def pod(spec: ClusterSpec, name: str, command: list[str], memory: int, with_data
         "image": spec.image,
         "command": command,
         "env": [{"name": variable, "value": "1"} for variable in _ONE_THREAD],
-        "resources": {"requests": {"cpu": "1" if name == "worker" else "250m", "memory": mebibytes}, "limits": {"memory": mebibytes}},
+        "resources": {
+            "requests": {"cpu": "1" if name == "worker" else "250m", "memory": mebibytes},
+            "limits": {"memory": mebibytes},
+        },
         "securityContext": {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}},
-        "volumeMounts": [{"name": v.claim.replace(".", "-"), "mountPath": v.path, "readOnly": v.read_only} for v in volumes],
+        "volumeMounts": [
+            {"name": v.claim.replace(".", "-"), "mountPath": v.path, "readOnly": v.read_only} for v in volumes
+        ],
     }
     if spec.secret and with_data:
         container["envFrom"] = [{"secretRef": {"name": spec.secret}}]
@@ -44,15 +49,27 @@ def cluster_spec(spec: ClusterSpec, name: str) -> Object:
     """`name` must be the final one: the Service selects the scheduler by it."""
     scheduler = pod(spec, "scheduler", ["dask", "scheduler"], 2 << 30, with_data=False)
     scheduler["containers"][0] |= {
-        "ports": [{"name": label, "containerPort": port, "protocol": "TCP"} for label, port in _PORTS.items()],
+        "ports": [
+            {"name": label, "containerPort": port, "protocol": "TCP"} for label, port in _PORTS.items()
+        ],
         "readinessProbe": {"httpGet": {"port": "http-dashboard", "path": "/health"}, "periodSeconds": 5},
     }
     limits = ["--nthreads", "1", "--memory-limit", str(spec.memory_bytes), "--no-dashboard"]
-    worker = pod(spec, "worker", ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", *limits], spec.memory_bytes)
-    worker["containers"][0]["env"].append({"name": "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "value": "False"})
+    worker = pod(
+        spec, "worker", ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", *limits], spec.memory_bytes
+    )
+    worker["containers"][0]["env"].append(
+        {"name": "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "value": "False"}
+    )
     service = {
         "type": "ClusterIP",
         "selector": {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},
-        "ports": [{"name": label, "port": port, "targetPort": label, "protocol": "TCP"} for label, port in _PORTS.items()],
+        "ports": [
+            {"name": label, "port": port, "targetPort": label, "protocol": "TCP"}
+            for label, port in _PORTS.items()
+        ],
     }
-    return {"scheduler": {"spec": scheduler, "service": service}, "worker": {"replicas": spec.workers or 4, "spec": worker}}
+    return {
+        "scheduler": {"spec": scheduler, "service": service},
+        "worker": {"replicas": spec.workers or 4, "spec": worker},
+    }

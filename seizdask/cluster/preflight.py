@@ -45,9 +45,16 @@ class Preflight:
 
     def _problem(self) -> str:
         own = versions(*self.versions)
-        if differing := [f"{name} {own[name]}, not {wanted}" for name, wanted in self.versions.items() if own[name] != wanted]:
+        if differing := [
+            f"{name} {own[name]}, not {wanted}"
+            for name, wanted in self.versions.items()
+            if own[name] != wanted
+        ]:
             return f"has {'; '.join(differing)}. Install the same versions everywhere."
-        for name, path, sees in [("source", self.source_file, self.source_file.exists), ("output", self.lease.path, self.lease.is_held)]:
+        for name, path, sees in [
+            ("source", self.source_file, self.source_file.exists),
+            ("output", self.lease.path, self.lease.is_held),
+        ]:
             try:
                 seen, why = sees(), ""
             except Exception as error:  # S3's errors have no common base

@@ -38,7 +38,9 @@ def check_available() -> None:
     if not importlib.util.find_spec("dask_jobqueue"):
         raise missing_extra("cluster.kind: slurm", "slurm")
     if not shutil.which("sbatch"):
-        raise SeizdaskError("cluster.kind is slurm, but `sbatch` is not on the PATH. Run on a node that can submit jobs.")
+        raise SeizdaskError(
+            "cluster.kind is slurm, but `sbatch` is not on the PATH. Run on a node that can submit jobs."
+        )
 
 
 @contextlib.contextmanager
@@ -62,17 +64,35 @@ def slurm_cluster(spec: ClusterSpec, dashboard: str | None, logs: Path) -> Itera
         interface=spec.interface,
         python=shlex.quote(spec.python or sys.executable),
         death_timeout=60,
-        job_extra_directives=[f"--output={directive_value(logs)[:-1]}/worker-%j.log\"", *spec.directives],
+        job_extra_directives=[f'--output={directive_value(logs)[:-1]}/worker-%j.log"', *spec.directives],
         job_script_prologue=["export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False", *spec.prologue],
-        worker_extra_args=["--lifetime", f"{retire_s}s", "--lifetime-stagger", f"{stagger_s}s", "--no-dashboard", *loopback],
-        scheduler_options={"dashboard_address": dashboard or "127.0.0.1:0", "dashboard": bool(dashboard), **where},
+        worker_extra_args=[
+            "--lifetime",
+            f"{retire_s}s",
+            "--lifetime-stagger",
+            f"{stagger_s}s",
+            "--no-dashboard",
+            *loopback,
+        ],
+        scheduler_options={
+            "dashboard_address": dashboard or "127.0.0.1:0",
+            "dashboard": bool(dashboard),
+            **where,
+        },
     ) as cluster:
-        trial = subprocess.run(["sbatch", "--test-only"], input=cluster.job_script(), capture_output=True, text=True)
+        trial = subprocess.run(
+            ["sbatch", "--test-only"], input=cluster.job_script(), capture_output=True, text=True
+        )
         if trial.returncode:
             raise SeizdaskError(
                 f"cluster: SLURM refuses the workers' job: {' '.join(trial.stderr.split())}. "
                 "Check `queue`, `account`, `cores`, `memory`, `walltime` and `directives`."
             )
         # Scaling replaces workers that retire or are cancelled. A job's workers come and go together.
-        cluster.adapt(minimum_jobs=1, maximum_jobs=math.ceil((spec.workers or 8) / spec.cores), interval="2s", wait_count=15)
+        cluster.adapt(
+            minimum_jobs=1,
+            maximum_jobs=math.ceil((spec.workers or 8) / spec.cores),
+            interval="2s",
+            wait_count=15,
+        )
         yield cluster

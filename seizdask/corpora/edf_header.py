@@ -107,7 +107,9 @@ def _signals(described: bytes) -> tuple[EdfSignal, ...]:
     for i in range(count):
         label = _text(fields["label"][i])
         n_samples = int(_number(fields["samples per record"][i], f"samples per record of signal {i + 1}", 0))
-        ranges = [fields[f"{kind} {end}"][i] for kind in ("physical", "digital") for end in ("minimum", "maximum")]
+        ranges = [
+            fields[f"{kind} {end}"][i] for kind in ("physical", "digital") for end in ("minimum", "maximum")
+        ]
         signals.append(EdfSignal(label, _text(fields["unit"][i]), *_scale(ranges), n_samples, first_sample))
         first_sample += n_samples
     return tuple(signals)

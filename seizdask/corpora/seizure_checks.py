@@ -34,7 +34,12 @@ def check_seizures(
             notes.append(Note(seizure.place, f"{_name(seizure)} has no end; taken to last {usual_s:g} s."))
         seizure = _against_recording(seizure, recordings.get(seizure.file), files, notes)
         last = checked[-1] if checked else None
-        if last and last.file == seizure.file and not (last.problem or seizure.problem) and seizure.onset_s < last.offset_s:
+        if (
+            last
+            and last.file == seizure.file
+            and not (last.problem or seizure.problem)
+            and seizure.onset_s < last.offset_s
+        ):
             checked[-1] = replace(last, offset_s=max(last.offset_s, seizure.offset_s))
             notes.append(Note(seizure.place, f"{_name(seizure)} overlaps the one before; they count as one."))
         else:
@@ -60,7 +65,13 @@ def _against_recording(
     seizure: Seizure, recording: Recording | None, files: Mapping[str, str], notes: list[Note]
 ) -> Seizure:
     def lost(problem: str, failure: bool) -> Seizure:
-        notes.append(Note(seizure.place, f"{_name(seizure)} is lost: {problem.rstrip('.')}{'.' * (problem[-1] != '?')}", failure))
+        notes.append(
+            Note(
+                seizure.place,
+                f"{_name(seizure)} is lost: {problem.rstrip('.')}{'.' * (problem[-1] != '?')}",
+                failure,
+            )
+        )
         return replace(seizure, problem=problem)
 
     if seizure.problem:
@@ -73,9 +84,15 @@ def _against_recording(
     if span_s <= seizure.onset_s < recording.header.claimed_s:
         return lost(CUT_OFF, False)
     if not 0 <= seizure.onset_s < span_s:
-        return lost(f"it lies outside the file's {span_s:g} s. Give seconds from the start of the file.", True)
-    if not recording.recorded.touch(recording.start_s + seizure.onset_s, recording.start_s + seizure.offset_s):
+        return lost(
+            f"it lies outside the file's {span_s:g} s. Give seconds from the start of the file.", True
+        )
+    if not recording.recorded.touch(
+        recording.start_s + seizure.onset_s, recording.start_s + seizure.offset_s
+    ):
         return lost(IN_A_PAUSE, False)
     if seizure.offset_s > span_s:
-        notes.append(Note(seizure.place, f"{_name(seizure)} runs {seizure.offset_s - span_s:g} s past the file's end."))
+        notes.append(
+            Note(seizure.place, f"{_name(seizure)} runs {seizure.offset_s - span_s:g} s past the file's end.")
+        )
     return seizure

@@ -36,27 +36,46 @@ class _Dumper(yaml.SafeDumper):
         return node
 
 
-_Dumper.add_representer(str, lambda d, text: d.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else '"'))
+_Dumper.add_representer(
+    str, lambda d, text: d.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else '"')
+)
 
 
 def manifests(job: Job, schedule: str | None) -> str:
     spec, name = job.cluster, deployment_name(job)
     if spec.kind != "kubernetes":
-        raise SeizdaskError("`deploy kubernetes` needs a cluster with `kind: kubernetes` and an `image`. Pass a profile with --cluster.")
+        raise SeizdaskError(
+            "`deploy kubernetes` needs a cluster with `kind: kubernetes` and an `image`. Pass a profile with --cluster."
+        )
     _check_reachable(job)
     contents = _job_files(job)
     # Named by its content, so that applying a changed job never alters a run under way.
     config = f"{name}-{key_of({path: text.hex() for path, text in contents.items()})[:8]}"
-    runner = pod(spec, "runner", ["seizdask", "run", f"{JOB_FOLDER}/job.yaml", "--cluster", "$(DASK_SCHEDULER_ADDRESS)"], 4 << 30)
+    runner = pod(
+        spec,
+        "runner",
+        ["seizdask", "run", f"{JOB_FOLDER}/job.yaml", "--cluster", "$(DASK_SCHEDULER_ADDRESS)"],
+        4 << 30,
+    )
     runner["containers"][0]["command"] += ["--set", f"cluster.wait={spec.wait_s:g}s"]
     _mount(runner, config, list(contents))
-    dask_job = _object(job, API_VERSION, "DaskJob", name, spec={"job": {"spec": runner}, "cluster": {"spec": cluster_spec(spec, name)}})
+    dask_job = _object(
+        job,
+        API_VERSION,
+        "DaskJob",
+        name,
+        spec={"job": {"spec": runner}, "cluster": {"spec": cluster_spec(spec, name)}},
+    )
     if schedule:
         contents["daskjob.json"] = json.dumps(dask_job, indent=1).encode()
     if sum(map(len, contents.values())) > _MOST_CONFIG_BYTES * 3 / 4:
-        raise SeizdaskError("The job and its plug-ins are too large for a ConfigMap. Install the plug-ins in the image.")
+        raise SeizdaskError(
+            "The job and its plug-ins are too large for a ConfigMap. Install the plug-ins in the image."
+        )
     texts = {_key(path): text.decode() for path, text in contents.items() if not path.endswith(".py")}
-    code = {_key(path): base64.b64encode(text).decode() for path, text in contents.items() if path.endswith(".py")}
+    code = {
+        _key(path): base64.b64encode(text).decode() for path, text in contents.items() if path.endswith(".py")
+    }
     objects = [_object(job, "v1", "ConfigMap", config, data=texts, binaryData=code)]
     objects += _scheduled(job, name, config, schedule) if schedule else [dask_job]
     return yaml.dump_all(objects, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120)
@@ -65,8 +84,12 @@ def manifests(job: Job, schedule: str | None) -> str:
 def _check_reachable(job: Job) -> None:
     for key, path in (("corpus.source", job.source), ("output", job.output)):
         holders = [v for v in job.cluster.volumes if PurePosixPath(str(path)).is_relative_to(v.path)]
-        if not is_remote(path) and (not holders or (key == "output" and max(holders, key=lambda v: len(v.path)).read_only)):
-            raise SeizdaskError(f"{key}: pods cannot use {path}. Put it on one of cluster.volumes (writable, for the output), or on S3.")
+        if not is_remote(path) and (
+            not holders or (key == "output" and max(holders, key=lambda v: len(v.path)).read_only)
+        ):
+            raise SeizdaskError(
+                f"{key}: pods cannot use {path}. Put it on one of cluster.volumes (writable, for the output), or on S3."
+            )
 
 
 def _job_files(job: Job) -> dict[str, bytes]:
@@ -86,13 +109,20 @@ def _key(path: str) -> str:
 
 
 def _object(job: Job, api_version: str, kind: str, name: str, **body: Any) -> Object:
-    return {"apiVersion": api_version, "kind": kind, "metadata": {"name": name, "namespace": job.cluster.namespace}, **body}
+    return {
+        "apiVersion": api_version,
+        "kind": kind,
+        "metadata": {"name": name, "namespace": job.cluster.namespace},
+        **body,
+    }
 
 
 def _mount(one_shot: Object, config: str, paths: list[str]) -> None:
     items = [{"key": _key(path), "path": path} for path in paths]
     one_shot["volumes"].append({"name": "seizdask-job", "configMap": {"name": config, "items": items}})
-    one_shot["containers"][0]["volumeMounts"].append({"name": "seizdask-job", "mountPath": JOB_FOLDER, "readOnly": True})
+    one_shot["containers"][0]["volumeMounts"].append(
+        {"name": "seizdask-job", "mountPath": JOB_FOLDER, "readOnly": True}
+    )
     one_shot["restartPolicy"] = "Never"
 
 
@@ -101,7 +131,9 @@ def _scheduled(job: Job, name: str, config: str, schedule: str) -> list[Object]:
     submitter = pod(job.cluster, "submit", command, 256 << 20, with_data=False)
     submitter |= {"serviceAccountName": name, "automountServiceAccountToken": True}
     own = {"POD_NAME": "metadata.name", "POD_UID": "metadata.uid"}
-    submitter["containers"][0]["env"] = [{"name": k, "valueFrom": {"fieldRef": {"fieldPath": v}}} for k, v in own.items()]
+    submitter["containers"][0]["env"] = [
+        {"name": k, "valueFrom": {"fieldRef": {"fieldPath": v}}} for k, v in own.items()
+    ]
     _mount(submitter, config, ["daskjob.json"])
     rbac = "rbac.authorization.k8s.io"
     rules = [{"apiGroups": ["kubernetes.dask.org"], "resources": ["daskjobs"], "verbs": ["create", "get"]}]
@@ -110,6 +142,19 @@ def _scheduled(job: Job, name: str, config: str, schedule: str) -> list[Object]:
     return [
         _object(job, "v1", "ServiceAccount", name),
         _object(job, f"{rbac}/v1", "Role", name, rules=rules),
-        _object(job, f"{rbac}/v1", "RoleBinding", name, subjects=subjects, roleRef={"apiGroup": rbac, "kind": "Role", "name": name}),
-        _object(job, "batch/v1", "CronJob", name, spec={"schedule": schedule, "concurrencyPolicy": "Forbid", "jobTemplate": template}),
+        _object(
+            job,
+            f"{rbac}/v1",
+            "RoleBinding",
+            name,
+            subjects=subjects,
+            roleRef={"apiGroup": rbac, "kind": "Role", "name": name},
+        ),
+        _object(
+            job,
+            "batch/v1",
+            "CronJob",
+            name,
+            spec={"schedule": schedule, "concurrencyPolicy": "Forbid", "jobTemplate": template},
+        ),
     ]

@@ -22,7 +22,9 @@ def checked(schedule: str) -> str:
             return " ".join(fields)
     except CroniterError:
         pass
-    raise SeizdaskError(f"--schedule: {schedule!r} is not a time that comes. Give minute, hour, day, month and weekday, as in '0 2 * * *'.")
+    raise SeizdaskError(
+        f"--schedule: {schedule!r} is not a time that comes. Give minute, hour, day, month and weekday, as in '0 2 * * *'."
+    )
 
 
 def next_time(schedule: str) -> str:

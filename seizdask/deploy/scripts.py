@@ -25,7 +25,9 @@ def deployment_name(job: Job) -> str:
 def _command(job: Job, arguments: Sequence[str]) -> list[str]:
     command = [job.cluster.python or sys.executable, "-m", "seizdask", "run", *arguments]
     if odd := next((part for part in [*command, str(Path.cwd())] if re.search(r"[\x00-\x1f]", part)), None):
-        raise SeizdaskError(f"{odd!r} holds a line break or a control character, which a script cannot carry. Rename it.")
+        raise SeizdaskError(
+            f"{odd!r} holds a line break or a control character, which a script cannot carry. Rename it."
+        )
     return command
 
 
@@ -61,5 +63,7 @@ def crontab_line(job: Job, arguments: Sequence[str], schedule: str) -> str:
     command = " ".join(map(quoted, _command(job, arguments)))
     line = f"cd {quoted(str(Path.cwd()))} && {path}{command} >> {deployment_name(job)}.log 2>&1"
     if len(line.encode()) > _LONGEST_CRON_COMMAND:
-        raise SeizdaskError("The command is longer than cron's limit of 1,000 characters. Move the --set values into the job file.")
+        raise SeizdaskError(
+            "The command is longer than cron's limit of 1,000 characters. Move the --set values into the job file."
+        )
     return f"{schedule} {line}\n"

@@ -19,7 +19,11 @@ def events_files(
     experiments: Sequence[Experiment], folds: pd.DataFrame, alarms: pd.DataFrame, recordings: pd.DataFrame
 ) -> Iterator[tuple[str, bytes]]:
     """Each file's path in the study, and its content."""
-    wanted = [experiment.name for experiment in experiments if experiment.task == "detection" and experiment.export_events]
+    wanted = [
+        experiment.name
+        for experiment in experiments
+        if experiment.task == "detection" and experiment.export_events
+    ]
     fitted = folds[folds.experiment.isin(wanted) & (folds.protocol != LEAKY) & (folds.status == "ok")]
     found, own = dict(iter(alarms.groupby(_KEY))), dict(iter(recordings.groupby("patient")))
     for key, records in fitted.groupby(_KEY):

@@ -37,7 +37,9 @@ def result_tables(
     for search in laid_out.searches:
         heading = vars(search.heading)
         if search.key in failed:
-            rows["scores"] += [heading | {"patient": p, "status": f"failed: {failed[search.key]}"} for p in search.tested]
+            rows["scores"] += [
+                heading | {"patient": p, "status": f"failed: {failed[search.key]}"} for p in search.tested
+            ]
         elif search.tested:
             result = results[search.key]
             for name in ["scores", *_DETAILS] if not search.heading.control else ["scores"]:
@@ -56,7 +58,9 @@ def result_tables(
     tables["controls"] = scores[scores.control != ""].reset_index(drop=True)
     tables["summary"] = _with_published(summarise(tables["scores"], person), experiments)
     tables["horizons"] = compare_horizons(tables["scores"], tables["outcomes"])
-    tables["importance"] = pd.DataFrame([row for part in importance for row in part], columns=[*SCORE_KEY, "channel", "value", "importance"])
+    tables["importance"] = pd.DataFrame(
+        [row for part in importance for row in part], columns=[*SCORE_KEY, "channel", "value", "importance"]
+    )
     return tables
 
 
@@ -67,9 +71,14 @@ def _in_order(table: pd.DataFrame, experiments: Sequence[Experiment], patients: 
         "protocol": list(PROTOCOLS),
         "patient": patients,
     }
-    ranks = {column: {name: i for i, name in enumerate(dict.fromkeys(names))} for column, names in orders.items()}
+    ranks = {
+        column: {name: i for i, name in enumerate(dict.fromkeys(names))} for column, names in orders.items()
+    }
     return table.sort_values(
-        SCORE_KEY, key=lambda c: c.map(ranks[c.name]) if c.name in ranks else c, kind="stable", ignore_index=True
+        SCORE_KEY,
+        key=lambda c: c.map(ranks[c.name]) if c.name in ranks else c,
+        kind="stable",
+        ignore_index=True,
     )
 
 

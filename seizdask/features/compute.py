@@ -27,7 +27,9 @@ class Request:
 
     def needs(self, rate_hz: int) -> tuple[int, int]:
         length, step = self.feature.in_samples(rate_hz)
-        start, stop = self.feature.needs(self.first * step, (self.first + self.count - 1) * step + length, rate_hz)
+        start, stop = self.feature.needs(
+            self.first * step, (self.first + self.count - 1) * step + length, rate_hz
+        )
         return notch.framing(rate_hz).needs(start, stop) if self.feature.cleaning.notch_hz else (start, stop)
 
 
@@ -45,7 +47,10 @@ def clean(x: np.ndarray, origin: int, rate_hz: int, cleaning: Cleaning, artefact
 
 
 def compute(
-    requests: Sequence[Request], read: ReadSignal, rate_hz: int, artefacts: Mapping[Cleaning, Artefacts | None]
+    requests: Sequence[Request],
+    read: ReadSignal,
+    rate_hz: int,
+    artefacts: Mapping[Cleaning, Artefacts | None],
 ) -> list[Values]:
     """For each request, its variables as (channel, ..., window): NaN where flat or not wholly recorded."""
     raw, origin = read(*needed(requests, rate_hz))
@@ -63,7 +68,9 @@ def compute(
             if request.feature.cleaning != cleaning or not len(recorded):
                 continue
             length, step, first, _ = grid
-            windows = shared.setdefault(grid, Windows(x, origin, rate_hz, (first + recorded) * step - origin, length))
+            windows = shared.setdefault(
+                grid, Windows(x, origin, rate_hz, (first + recorded) * step - origin, length)
+            )
             usable = swings[grid][:, recorded] >= (0 if request.feature.judges_flat_signal else FLAT_UV)
             for name, values in request.feature.compute(windows).items():
                 mask = usable.reshape(len(raw), *[1] * (values.ndim - 2), -1)
@@ -83,6 +90,8 @@ def _swings(x: np.ndarray, origin: int, length: int, step: int, first: int, coun
 def _blank(request: Request, n_channels: int, rate_hz: int) -> Values:
     sizes = {dim: len(labels) for dim, labels in request.feature.coords(rate_hz).items()}
     return {
-        variable.name: np.full((n_channels, *map(sizes.__getitem__, variable.own_dims), request.count), np.nan, np.float32)
+        variable.name: np.full(
+            (n_channels, *map(sizes.__getitem__, variable.own_dims), request.count), np.nan, np.float32
+        )
         for variable in request.feature.variables
     }

@@ -51,7 +51,9 @@ class LiveMaps:
         length, step = feature.in_samples(self.rate_hz)
         return self.recorded.in_samples(self.rate_hz).window_starts(length, step).astype(np.int64) // step
 
-    def values(self, name: str, feature: Feature, variable: str, selection: Selection, windows: np.ndarray) -> np.ndarray:
+    def values(
+        self, name: str, feature: Feature, variable: str, selection: Selection, windows: np.ndarray
+    ) -> np.ndarray:
         """(window, channel, value) for windows in rising order."""
         per_read = max(1, 2 * _VALUES_PER_READ // (self.n_channels * feature.in_samples(self.rate_hz)[1]))
         parts = []
@@ -70,13 +72,17 @@ class StoredMaps:
     @cached_property
     def _live(self) -> LiveMaps:
         signal = self.patient.signal
-        artefacts = {cleaning: load_artefacts(self.folder, key) for cleaning, key in self.patient.cleanings.items()}
+        artefacts = {
+            cleaning: load_artefacts(self.folder, key) for cleaning, key in self.patient.cleanings.items()
+        }
         return LiveMaps(signal.read, signal.recorded, signal.rate_hz, len(signal.channels), artefacts)
 
     def recorded_windows(self, feature: Feature) -> np.ndarray:
         return self._live.recorded_windows(feature)
 
-    def values(self, name: str, feature: Feature, variable: str, selection: Selection, windows: np.ndarray) -> np.ndarray:
+    def values(
+        self, name: str, feature: Feature, variable: str, selection: Selection, windows: np.ndarray
+    ) -> np.ndarray:
         if not feature.stored:
             return self._live.values(name, feature, variable, selection, windows)
         array = open_array(self.folder.feature(name) / variable)

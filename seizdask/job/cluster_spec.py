@@ -101,7 +101,9 @@ class ClusterSpec(Section):
             if self.kind == kind and not getattr(self, key):
                 raise KeyProblem(key, f"`kind: {kind}` needs this key. Add it.")
         if self.address and self.address.startswith("tls://") != bool(self.tls):
-            raise KeyProblem("tls", "a tls:// address and `tls: {ca: …, cert: …, key: …}` go together. Give both.")
+            raise KeyProblem(
+                "tls", "a tls:// address and `tls: {ca: …, cert: …, key: …}` go together. Give both."
+            )
         return self
 
     @property

@@ -24,8 +24,13 @@ def expand(text: str, feature_named: Callable[[str], Feature], declared: Iterabl
     for chosen in islice(product(*parts), MOST_INPUTS + 1):
         terms = tuple(term for _, some in chosen for term in some)
         first = terms[0].feature
-        if odd := next((t for t in terms if (t.feature.window_s, t.feature.step_s) != (first.window_s, first.step_s)), None):
-            raise SeizdaskError(f"{text!r} joins {terms[0].store} and {odd.store}. Give them the same window and step.")
+        if odd := next(
+            (t for t in terms if (t.feature.window_s, t.feature.step_s) != (first.window_s, first.step_s)),
+            None,
+        ):
+            raise SeizdaskError(
+                f"{text!r} joins {terms[0].store} and {odd.store}. Give them the same window and step."
+            )
         inputs.append(Input("+".join(name for name, _ in chosen), terms, first.window_s, first.step_s))
     return inputs
 
@@ -39,7 +44,10 @@ def _choices(part: str, feature_named: Callable[[str], Feature], known: list[str
     feature = feature_named(store)
     if isinstance(feature, Epochs):
         kinds = {kind: replace(feature, fft=kind == "fft") for kind in ("raw", "fft")}
-        return [(f"{head}/{kind}", (Term(store, kinds[kind], kind),)) for kind in _matching(selector or "raw", kinds, head)]
+        return [
+            (f"{head}/{kind}", (Term(store, kinds[kind], kind),))
+            for kind in _matching(selector or "raw", kinds, head)
+        ]
     terms = _terms(store, feature, variable)
     if not selector:
         return [(head, terms)]
@@ -55,7 +63,11 @@ def _choices(part: str, feature_named: Callable[[str], Feature], known: list[str
 def _terms(store: str, feature: Feature, variable: str) -> tuple[Term, ...]:
     names = [v.name for v in feature.variables]
     if isinstance(feature, Spectral) and variable in {"", "relative-power"}:
-        return (Term(store, feature, "power", relative=True),) if variable else tuple(Term(store, feature, n) for n in names[:2])
+        return (
+            (Term(store, feature, "power", relative=True),)
+            if variable
+            else tuple(Term(store, feature, n) for n in names[:2])
+        )
     if variable and variable not in names:
         raise SeizdaskError(f"{store} has no variable {variable!r}. {suggestion(variable, names)}")
     return tuple(Term(store, feature, name) for name in ([variable] if variable else names))
@@ -65,7 +77,13 @@ def _selections(feature: Feature) -> dict[str, tuple[int, ...]]:
     if isinstance(feature, Pac):
         pairs = product(enumerate(feature.band_names), repeat=2)
         return {f"{phase}-{amplitude}": (i, j) for (i, phase), (j, amplitude) in pairs}
-    labels = feature.band_names if isinstance(feature, BandFeature) else feature.components if isinstance(feature, Custom) else ()
+    labels = (
+        feature.band_names
+        if isinstance(feature, BandFeature)
+        else feature.components
+        if isinstance(feature, Custom)
+        else ()
+    )
     return {str(label): (i,) for i, label in enumerate(labels)}
 
 
@@ -75,7 +93,9 @@ def _matching(selector: str, names: Iterable[str], head: str) -> list[str]:
 
     def fits(name: str) -> bool:
         parts = name.lower().split("-")
-        return wanted == ["*"] or (len(parts) == len(wanted) and all(w in {"*", p} for w, p in zip(wanted, parts, strict=True)))
+        return wanted == ["*"] or (
+            len(parts) == len(wanted) and all(w in {"*", p} for w, p in zip(wanted, parts, strict=True))
+        )
 
     if not (found := list(filter(fits, names))):
         raise SeizdaskError(f"{head} has no {selector!r}. {suggestion(selector, names)}")

@@ -41,14 +41,18 @@ class Job:
 
     @property
     def plugins(self) -> list[Plugin]:
-        used: list[object] = [feature.function for feature in self.features.values() if isinstance(feature, Custom)]
+        used: list[object] = [
+            feature.function for feature in self.features.values() if isinstance(feature, Custom)
+        ]
         used += [experiment.training.model.source for experiment in self.experiments]
         return list(dict.fromkeys(item for item in used if isinstance(item, Plugin)))
 
 
 def bundled_jobs() -> dict[str, Path]:
     package = Path(__file__).parent.parent
-    folder = package / "jobs" if (package / "jobs").is_dir() else package.parent / "jobs"  # a wheel, or a checkout
+    folder = (
+        package / "jobs" if (package / "jobs").is_dir() else package.parent / "jobs"
+    )  # a wheel, or a checkout
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
@@ -61,7 +65,9 @@ def find_job(job: str | os.PathLike[str]) -> Path:
     if path.is_dir():
         raise SeizdaskError(f"{job} is a folder, not a job. `seizdask init {job}` writes a job for a corpus.")
     nearby = [str(path.with_name(other.name)) for other in path.parent.glob("*.y*ml")]
-    raise SeizdaskError(f"There is no job file or bundled job {str(job)!r}. {suggestion(str(job), [*nearby, *bundled])}")
+    raise SeizdaskError(
+        f"There is no job file or bundled job {str(job)!r}. {suggestion(str(job), [*nearby, *bundled])}"
+    )
 
 
 def load_job(
@@ -78,7 +84,9 @@ def load_job(
     path = find_job(job)
     document = Document.parse(read_text(path, MOST_JOB_BYTES), str(job))
     if not isinstance(document.data, dict | None):
-        raise SeizdaskError(f"{job} is not a job: it needs the keys `corpus` and `output`. `seizdask init` writes one.")
+        raise SeizdaskError(
+            f"{job} is not a job: it needs the keys `corpus` and `output`. `seizdask init` writes one."
+        )
     folder, cluster_folder = path.resolve().parent, path.resolve().parent
     if cluster:
         cluster_folder = _put_cluster(document, str(cluster))
@@ -92,7 +100,9 @@ def load_job(
 def _put_cluster(document: Document, cluster: str) -> Path:
     if not Path(cluster).is_file():
         if ":" not in cluster and cluster != "local":
-            raise SeizdaskError(f"--cluster: there is no file {cluster}. Give a profile, tcp://HOST:PORT or `local`.")
+            raise SeizdaskError(
+                f"--cluster: there is no file {cluster}. Give a profile, tcp://HOST:PORT or `local`."
+            )
         document.put("cluster", {"address": cluster} if cluster != "local" else {}, "--cluster")
         return Path.cwd()
     text = read_text(Path(cluster), MOST_JOB_BYTES)
@@ -107,9 +117,14 @@ def _put_cluster(document: Document, cluster: str) -> Path:
 
 def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
     keys = validated(JobSpec, document.data, document)
-    source, output = (_path(document, at, text, folder) for at, text in [(("corpus", "source"), keys.corpus.source), (("output",), keys.output)])
+    source, output = (
+        _path(document, at, text, folder)
+        for at, text in [(("corpus", "source"), keys.corpus.source), (("output",), keys.output)]
+    )
     if str(source) == str(output) or str(source).startswith(f"{output}/"):
-        raise document.error(("output",), "it holds the source, which is never written to. Name another folder.")
+        raise document.error(
+            ("output",), "it holds the source, which is never written to. Name another folder."
+        )
     if keys.cluster.tls:
         for name, text in keys.cluster.tls.model_dump().items():
             if not (file := _path(document, ("cluster", "tls", name), text, cluster_folder)).is_file():
@@ -124,7 +139,9 @@ def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
 
     def feature_named(name: str) -> Feature:
         if name not in features:
-            features[name], written[name] = resolve_feature(name, declared.get(name), keys.preprocess, document, folder)
+            features[name], written[name] = resolve_feature(
+                name, declared.get(name), keys.preprocess, document, folder
+            )
         return features[name]
 
     for name in [*declared, "quality"]:
@@ -135,16 +152,32 @@ def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
     experiments: dict[str, Experiment] = {}
     for position, entry in enumerate(keys.experiments):
         at: Key = ("experiments", position)
-        entry.name = entry.name or (entry.task if entry.task not in experiments else f"{entry.task}-{position + 1}")
+        entry.name = entry.name or (
+            entry.task if entry.task not in experiments else f"{entry.task}-{position + 1}"
+        )
         if entry.name.casefold() in experiments:
             raise document.error((*at, "name"), f"two experiments are named {entry.name!r}. Rename one.")
         resolver = ExperimentResolver(entry, at, document, folder, feature_named)
-        experiments[entry.name.casefold()] = resolver.resolve(keys.seed, declared, default_inputs or ["pac/beta-gamma", "spectral/gamma"])
+        experiments[entry.name.casefold()] = resolver.resolve(
+            keys.seed, declared, default_inputs or ["pac/beta-gamma", "spectral/gamma"]
+        )
 
     resolved = keys.model_dump(mode="json", exclude={"cluster", "features"}, exclude_none=True)
     resolved["corpus"]["source"], resolved["output"] = str(source), str(output)
-    resolved = {key: (resolved | {"features": written})[key] for key in JobSpec.model_fields if key != "cluster"}
-    return Job(source, output, resolved, keys.corpus.options(), keys.seed, features, tuple(experiments.values()), keys.cluster, document)
+    resolved = {
+        key: (resolved | {"features": written})[key] for key in JobSpec.model_fields if key != "cluster"
+    }
+    return Job(
+        source,
+        output,
+        resolved,
+        keys.corpus.options(),
+        keys.seed,
+        features,
+        tuple(experiments.values()),
+        keys.cluster,
+        document,
+    )
 
 
 def _path(document: Document, at: Key, text: str, folder: Path) -> Path:

@@ -11,7 +11,19 @@ from seizdask.errors import suggestion
 from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.job.document import typed
 from seizdask.job.fields import (
-    AS_LIST, DISTINCT, IN_HERTZ, Duration, KeyProblem, Length, Names, Pattern, Section, Share, Text, listed, one_of,
+    AS_LIST,
+    DISTINCT,
+    IN_HERTZ,
+    Duration,
+    KeyProblem,
+    Length,
+    Names,
+    Pattern,
+    Section,
+    Share,
+    Text,
+    listed,
+    one_of,
 )  # fmt: skip
 from seizdask.schema import BANDS_HZ, FORMAT_NAMES, PROTOCOLS
 from seizdask.scoring.alarms import AlarmRule
@@ -46,7 +58,11 @@ class CorpusSpec(Section):
     @classmethod
     def _one_group(cls, given: Any) -> Any:
         groups = given.get("same_person") if isinstance(given, dict) else None
-        if isinstance(groups, list) and groups and all(isinstance(name, str) and "," not in name for name in groups):
+        if (
+            isinstance(groups, list)
+            and groups
+            and all(isinstance(name, str) and "," not in name for name in groups)
+        ):
             return given | {"same_person": [groups]}
         return given
 
@@ -75,7 +91,9 @@ def _named_bands(given: Any) -> Any:
     bands = given if isinstance(given, dict) else dict.fromkeys(listed(given))
     for name, edges in bands.items():
         if edges is None and str(name).lower() not in BANDS_HZ:
-            raise ValueError(f"{name!r} is no standard band: give its edges, as {{{name}: [8, 12]}}. {suggestion(str(name), BANDS_HZ)}")
+            raise ValueError(
+                f"{name!r} is no standard band: give its edges, as {{{name}: [8, 12]}}. {suggestion(str(name), BANDS_HZ)}"
+            )
     return {str(name).lower(): edges or BANDS_HZ.get(str(name).lower()) for name, edges in bands.items()}
 
 
@@ -138,7 +156,9 @@ class LabelsSpec(Section):
     def _reachable(self) -> Self:
         if self.min_preictal > self.preictal:
             if "min_preictal" in self.model_fields_set:
-                raise KeyProblem("min_preictal", "it is longer than `preictal`, so no seizure could be used. Shorten it.")
+                raise KeyProblem(
+                    "min_preictal", "it is longer than `preictal`, so no seizure could be used. Shorten it."
+                )
             self.min_preictal = self.preictal / 3
         return self
 
@@ -166,7 +186,9 @@ class AlarmsSpec(Section):
     def _complete(self) -> Self:
         if self.rule == "firing-power" and (self.k or self.n):
             raise KeyProblem("rule", "`k` and `n` belong to `rule: k-of-n`.")
-        if self.rule == "k-of-n" and not (self.n and bool(self.k) != bool(self.threshold) and (self.k or 0) <= self.n):
+        if self.rule == "k-of-n" and not (
+            self.n and bool(self.k) != bool(self.threshold) and (self.k or 0) <= self.n
+        ):
             raise KeyProblem("rule", "k-of-n needs `n`, and either a `k` no larger than it or a `threshold`.")
         self.threshold = self.threshold or (None if self.k else 0.5)
         return self
@@ -185,7 +207,9 @@ class PublishedSpec(Section):
 def _grid(given: Any) -> Any:
     if not isinstance(given, dict):
         return given
-    return {key: list(values) if isinstance(values, list) else [values] for key, values in typed(given).items()}
+    return {
+        key: list(values) if isinstance(values, list) else [values] for key, values in typed(given).items()
+    }
 
 
 class ExperimentSpec(Section):
@@ -193,7 +217,9 @@ class ExperimentSpec(Section):
     task: Annotated[str, one_of(CLASSES)] = "prediction"
     model: Text = "forest"
     inputs: Names | None = None
-    grid: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_grid)] | None = None
+    grid: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_grid)] | None = (
+        None
+    )
     sph: Annotated[list[Duration], AS_LIST, DISTINCT, Field(min_length=1, max_length=100)] = [300.0]
     protocols: Annotated[list[Annotated[str, one_of(PROTOCOLS)]], AS_LIST, DISTINCT, Field(min_length=1)] = [
         "seizure", "patient",
@@ -206,7 +232,9 @@ class ExperimentSpec(Section):
     labels: LabelsSpec = LabelsSpec()
     alarms: AlarmsSpec = AlarmsSpec()
     select: bool = False
-    controls: Annotated[list[Annotated[str, one_of(("time-of-day", "invented-onsets"))]], AS_LIST, DISTINCT] = []
+    controls: Annotated[
+        list[Annotated[str, one_of(("time-of-day", "invented-onsets"))]], AS_LIST, DISTINCT
+    ] = []
     save_models: bool = True
     export_events: bool = True
     published: list[PublishedSpec] = []
@@ -228,7 +256,11 @@ class ExperimentSpec(Section):
         labels = around | {key: value for key, value in preset.items() if key not in implied} | labels
         if str(given.get("model")).lower() == "spike-rate":
             implied["alarms"] = {"rule": "k-of-n", "k": 1, "n": 1}
-        return implied | {key: value for key, value in given.items() if value is not None or key not in implied} | {"labels": labels}
+        return (
+            implied
+            | {key: value for key, value in given.items() if value is not None or key not in implied}
+            | {"labels": labels}
+        )
 
     @model_validator(mode="after")
     def _no_horizon_in_detection(self) -> Self:
@@ -242,7 +274,12 @@ class ExperimentSpec(Section):
     def alarm_rule(self) -> AlarmRule:
         alarms = self.alarms
         threshold = alarms.k / alarms.n if alarms.k and alarms.n else alarms.threshold
-        return AlarmRule(alarms.sop or self.labels.preictal, None if threshold == "auto" else threshold, alarms.n, alarms.cutoff)
+        return AlarmRule(
+            alarms.sop or self.labels.preictal,
+            None if threshold == "auto" else threshold,
+            alarms.n,
+            alarms.cutoff,
+        )
 
 
 def _as_mapping(given: Any) -> Any:

@@ -10,7 +10,11 @@ from seizdask.job.fields import KeyProblem, Section
 
 Spec = TypeVar("Spec", bound=Section)
 _MOST_SHOWN = 8
-_FLAGS = {("output",): " or pass --output", ("corpus",): " with `source:` in it, or pass --source", ("corpus", "source"): " or pass --source"}
+_FLAGS = {
+    ("output",): " or pass --output",
+    ("corpus",): " with `source:` in it, or pass --source",
+    ("corpus", "source"): " or pass --source",
+}
 
 
 def validated(kind: type[Spec], data: Any, document: Document, at: Key = ()) -> Spec:
@@ -30,8 +34,19 @@ def _message(finding: dict[str, Any], document: Document, at: Key) -> SeizdaskEr
     if finding["type"] == "missing":
         return document.error(key, f"this is required. Add it{_FLAGS.get(key, '')}.")
     if finding["type"] == "string_pattern_mismatch":
-        return document.error(key, "it holds a line break or a control character. Put a Windows path in single quotes.")
+        return document.error(
+            key, "it holds a line break or a control character. Put a Windows path in single quotes."
+        )
     wanted = finding["msg"].partition(", unable")[0].replace(" after validation", "").replace("Input", "It")
-    wanted = wanted.replace("valid dictionary", "set of `key: value` pairs").replace("valid tuple", "list").replace("Tuple", "The list")
+    wanted = (
+        wanted.replace("valid dictionary", "set of `key: value` pairs")
+        .replace("valid tuple", "list")
+        .replace("Tuple", "The list")
+    )
     given = finding["input"]
-    return document.error(key, f"{wanted}." if isinstance(given, list | dict | tuple) else f"{str(given)[:60]!r} is refused. {wanted}.")
+    return document.error(
+        key,
+        f"{wanted}."
+        if isinstance(given, list | dict | tuple)
+        else f"{str(given)[:60]!r} is refused. {wanted}.",
+    )

@@ -91,7 +91,9 @@ class _Network(ClassifierMixin, BaseEstimator):
                 total = 0.0
                 for rows, batch in _batches(X, rng.permutation(len(classes)), self.batch_size):
                     optimiser.zero_grad()
-                    loss = self._loss(self._outputs(module, device, batch), torch.from_numpy(classes[rows]).to(device))
+                    loss = self._loss(
+                        self._outputs(module, device, batch), torch.from_numpy(classes[rows]).to(device)
+                    )
                     loss.backward()
                     optimiser.step()
                     total += loss.item() * len(rows)
@@ -106,7 +108,10 @@ class _Network(ClassifierMixin, BaseEstimator):
         module.load_state_dict({name: torch.tensor(array) for name, array in self.weights_.items()})
         with torch.inference_mode():
             batches = _batches(X, np.arange(X.shape[0]), _ROWS_PER_PASS)
-            parts = [self._probabilities(self._outputs(module, device, batch)).cpu().numpy() for _, batch in batches]
+            parts = [
+                self._probabilities(self._outputs(module, device, batch)).cpu().numpy()
+                for _, batch in batches
+            ]
         return np.concatenate(parts).astype(float)
 
     def predict(self, X: Any) -> np.ndarray:
@@ -149,7 +154,13 @@ class GcnGru(_Network):
         self, history: int = 12, hidden: int = 16, order: int = 2, epochs: int = 10, batch_size: int = 64,
         learning_rate: float = 0.01, l2: float = 1e-4, random_state: int | None = None,
     ) -> None:  # fmt: skip
-        self.history, self.hidden, self.order, self.epochs, self.batch_size = history, hidden, order, epochs, batch_size
+        self.history, self.hidden, self.order, self.epochs, self.batch_size = (
+            history,
+            hidden,
+            order,
+            epochs,
+            batch_size,
+        )
         self.learning_rate, self.l2, self.random_state = learning_rate, l2, random_state
 
     def _module(self) -> Any:

@@ -38,7 +38,9 @@ class Blueprint:
             check_feature(name, feature, len(self.corpus.channels), self.corpus.rate_hz, job.document)
         self.recordings, self.seizures = recordings_table(self.corpus), seizures_table(self.corpus)
         self.histories = histories(self.recordings, self.seizures)
-        self.store = ArrayStore(self.folder.corpus, self.folder.marks(self.folder.corpus), corpus_layout(self.corpus))
+        self.store = ArrayStore(
+            self.folder.corpus, self.folder.marks(self.folder.corpus), corpus_layout(self.corpus)
+        )
         self.conversions = conversions(self.corpus, self.store.layout)
         self.wanted = {unit: conversion.key for unit, conversion in self.conversions.items()}
 
@@ -60,14 +62,24 @@ class Derived:
             by_row[unit.row][unit.shard] = key
         size, known = blueprint.store.layout.times_per_unit, blueprint.histories
         self.signals = {
-            patient: StoredSignal(blueprint.folder.corpus, row, corpus.channels, corpus.rate_hz, size, known[patient].recorded, by_row[row])
+            patient: StoredSignal(
+                blueprint.folder.corpus,
+                row,
+                corpus.channels,
+                corpus.rate_hz,
+                size,
+                known[patient].recorded,
+                by_row[row],
+            )
             for row, patient in enumerate(corpus.patients)
             if patient in known
         }
 
     @cached_property
     def ica(self) -> dict[str, dict[Cleaning, IcaFit]]:
-        cleanings = dict.fromkeys(feature.cleaning for feature in self._job.features.values() if feature.cleaning.ica)
+        cleanings = dict.fromkeys(
+            feature.cleaning for feature in self._job.features.values() if feature.cleaning.ica
+        )
         fits = {}
         for patient, signal in self.signals.items():
             history = self._blueprint.histories[patient]
@@ -84,12 +96,16 @@ class Derived:
         for name, feature in self._job.features.items():
             if feature.stored:
                 layout, own_key = feature_layout(feature, self._blueprint.store.layout), key_of(feature)
-                wanted = maps[name] = WantedMap(ArrayStore(folder.feature(name), folder.marks(folder.feature(name)), layout), {}, {})
+                wanted = maps[name] = WantedMap(
+                    ArrayStore(folder.feature(name), folder.marks(folder.feature(name)), layout), {}, {}
+                )
                 for patient, signal in self.signals.items():
                     for shard, request in requests_for(feature, layout, signal).items():
                         unit = Unit(signal.row, shard)
                         wanted.requests[unit] = request
-                        wanted.keys[unit] = request_key(own_key, request, signal, self._ica_key(patient, feature.cleaning))
+                        wanted.keys[unit] = request_key(
+                            own_key, request, signal, self._ica_key(patient, feature.cleaning)
+                        )
         return maps
 
     @cached_property
@@ -97,16 +113,28 @@ class Derived:
         own_keys, patients = {name: key_of(feature) for name, feature in self._job.features.items()}, {}
         for patient, signal in self.signals.items():
             shards = key_of(sorted(signal.shard_keys.items()))
-            keys = {name: key_of(own_keys[name], shards, self._ica_key(patient, f.cleaning)) for name, f in self._job.features.items()}
-            patients[patient] = Patient(patient, signal.for_task(), {c: fit.key for c, fit in self.ica[patient].items()}, keys)
+            keys = {
+                name: key_of(own_keys[name], shards, self._ica_key(patient, f.cleaning))
+                for name, f in self._job.features.items()
+            }
+            patients[patient] = Patient(
+                patient, signal.for_task(), {c: fit.key for c, fit in self.ica[patient].items()}, keys
+            )
         return patients
 
     def design(self, broken: Mapping[str, str]) -> Design:
         """`broken` are the patients whose signal or features could not all be stored, and why."""
         corpus, clocks = self._blueprint.corpus, self._blueprint.recordings.groupby("patient")
-        without = {patient: "no readable recording" for patient in corpus.patients if patient not in self.signals}
+        without = {
+            patient: "no readable recording" for patient in corpus.patients if patient not in self.signals
+        }
         cases = {
-            name: Case(patient, corpus.person[name], self._blueprint.histories[name], clocks.get_group(name)[["start_s", "time_of_day_s"]].to_numpy())
+            name: Case(
+                patient,
+                corpus.person[name],
+                self._blueprint.histories[name],
+                clocks.get_group(name)[["start_s", "time_of_day_s"]].to_numpy(),
+            )
             for name, patient in self.patients.items()
             if name not in broken
         }

@@ -19,7 +19,14 @@ CONVERT_S_PER_VALUE = 17e-9
 READ_S_PER_VALUE = 9e-9
 CORPUS_BYTES_PER_VALUE = 1.7
 ICA_S = 5.0
-_FEATURE_S_PER_VALUE = {"Pac": 38e-9, "Spectral": 7e-9, "Spectrum": 5e-9, "Spikes": 2e-9, "Wpd": 4e-9, "Quality": 1e-9}
+_FEATURE_S_PER_VALUE = {
+    "Pac": 38e-9,
+    "Spectral": 7e-9,
+    "Spectrum": 5e-9,
+    "Spikes": 2e-9,
+    "Wpd": 4e-9,
+    "Quality": 1e-9,
+}
 _OTHER_FEATURE_S_PER_VALUE = 10e-9
 _CLEANING_S_PER_VALUE = 4e-9
 _PACKED_SHARE = {"Spikes": 0.1, "Quality": 0.01, "Spectral": 0.5}
@@ -35,7 +42,9 @@ def feature_cost(feature: Feature, layout: Layout, values: float, hours: float) 
     kind = type(feature).__name__
     rate = _FEATURE_S_PER_VALUE.get(kind, _OTHER_FEATURE_S_PER_VALUE)
     rate += _CLEANING_S_PER_VALUE * (bool(feature.cleaning.notch_hz) + feature.cleaning.ica)
-    per_window = sum(math.prod(len(layout.coords[dim]) for dim in variable.dims[1:-1]) for variable in layout.variables)
+    per_window = sum(
+        math.prod(len(layout.coords[dim]) for dim in variable.dims[1:-1]) for variable in layout.variables
+    )
     return rate * values, 4 * _PACKED_SHARE.get(kind, 0.85) * per_window * hours * 3600 / feature.step_s
 
 
@@ -48,25 +57,48 @@ class SearchCosts:
         case, rules = search.cases[patient], search.horizons[0]
         if (key := (patient, rules, search.heading.control)) not in self._rarest_s:
             labels = shared_seizures(case, (rules,))[0]
-            self._rarest_s[key] = min((labels.spans[state] & case.history.recorded).total_s for state in CLASSES[rules.task])
-        return len(CLASSES[rules.task]) * min(self._rarest_s[key] / search.inputs[0].step_s, search.training.max_windows or np.inf)
+            self._rarest_s[key] = min(
+                (labels.spans[state] & case.history.recorded).total_s for state in CLASSES[rules.task]
+            )
+        return len(CLASSES[rules.task]) * min(
+            self._rarest_s[key] / search.inputs[0].step_s, search.training.max_windows or np.inf
+        )
 
     def of(self, search: Search) -> tuple[float, float]:
         """CPU seconds and bytes."""
         protocol, model, wanted = search.heading.protocol, search.training.model, search.inputs[0]
         trained_on = [p for p in search.cases if protocol != "patient" or p not in search.tested]
         n = sum(self._sample_size(search, patient) for patient in trained_on)
-        n_tested = n if protocol == LEAKY else sum(search.cases[p].history.recorded.total_s for p in search.tested) / wanted.step_s
+        n_tested = (
+            n
+            if protocol == LEAKY
+            else sum(search.cases[p].history.recorded.total_s for p in search.tested) / wanted.step_s
+        )
         width = self._n_channels * len(value_names(wanted, self._rate_hz)) or 4
         if protocol == LEAKY:
-            return 0.1 + search.training.folds * self._fit_s(search, n * 0.9, width, searching=True), n * _PREDICTION_BYTES
-        folds = 1 if protocol == "patient" or not search.tested else int(shared_seizures(search.cases[search.tested[0]], search.horizons)[1].sum())
+            return 0.1 + search.training.folds * self._fit_s(
+                search, n * 0.9, width, searching=True
+            ), n * _PREDICTION_BYTES
+        folds = (
+            1
+            if protocol == "patient" or not search.tested
+            else int(shared_seizures(search.cases[search.tested[0]], search.horizons)[1].sum())
+        )
         n *= 1 if folds == 1 else 0.6 if protocol == "chronological" else 1 - 1 / folds
         folds -= protocol == "chronological"
         choices = len(search.inputs) * len(search.horizons)
-        inner = INNER_FOLDS * choices * self._fit_s(search, n * 2 / 3, width, searching=True) * (model.n_candidates * choices > 1)
-        testing = n_tested * (100 * _VOTE_S if model.layout == "flat" else self._fit_s(search, 1, width, False) / 30)
-        return 0.2 + folds * (inner + self._fit_s(search, n, width, searching=False)) + testing, n_tested * _PREDICTION_BYTES + (not search.tested) * 500 * n
+        inner = (
+            INNER_FOLDS
+            * choices
+            * self._fit_s(search, n * 2 / 3, width, searching=True)
+            * (model.n_candidates * choices > 1)
+        )
+        testing = n_tested * (
+            100 * _VOTE_S if model.layout == "flat" else self._fit_s(search, 1, width, False) / 30
+        )
+        return 0.2 + folds * (
+            inner + self._fit_s(search, n, width, searching=False)
+        ) + testing, n_tested * _PREDICTION_BYTES + (not search.tested) * 500 * n
 
     @staticmethod
     def _fit_s(search: Search, n: float, width: int, searching: bool) -> float:
@@ -74,7 +106,9 @@ class SearchCosts:
         grid, candidates = dict(model.grid), model.n_candidates if searching else 1
         if model.source == "forest":
             counts = grid.get("n_estimators", [100])
-            forests = math.prod(len(v) for k, v in grid.items() if k not in {"n_estimators", "max_depth", "min_samples_split"})
+            forests = math.prod(
+                len(v) for k, v in grid.items() if k not in {"n_estimators", "max_depth", "min_samples_split"}
+            )
             trees = max(counts) * forests if searching else np.mean(counts) * 0.8
             return trees * (_TREE_S + _TREE_S_PER_STEP * n * math.log2(n + 2) * math.sqrt(width))
         if model.source in _NETWORK_S_PER_VALUE:

@@ -35,28 +35,54 @@ def plan(job: Job, *, force: bool = False) -> Plan:
     """What `run` would compute and why, its rough cost, and which seizures each horizon can use."""
     blueprint = Blueprint(job)
     derived, corpus, kept = Derived(blueprint, blueprint.wanted), blueprint.corpus, Kept(blueprint.folder)
-    why = changes.reasons(files.read_json(blueprint.folder.work / changes.FACTS_FILE), changes.facts_of(blueprint))
+    why = changes.reasons(
+        files.read_json(blueprint.folder.work / changes.FACTS_FILE), changes.facts_of(blueprint)
+    )
     hours = blueprint.recordings.duration_s.sum() / HOUR_S
     values, rows = hours * HOUR_S * corpus.rate_hz * len(corpus.channels), []
 
     def add(stage: str, name: str, units: int, stale: int, cpu_s: float, size: float) -> None:
         # A reason that names another feature or experiment is not this one's.
         others = (set(job.features) | {experiment.name for experiment in job.experiments}) - {name}
-        own = [text for text in why[stage] if not any(text.startswith((f"{o} is ", f"{o} has ")) for o in others)]
-        reason = "up to date" if not stale else "forced" if force else "; ".join(own) or "left unfinished, or from another version"
+        own = [
+            text for text in why[stage] if not any(text.startswith((f"{o} is ", f"{o} has ")) for o in others)
+        ]
+        reason = (
+            "up to date"
+            if not stale
+            else "forced"
+            if force
+            else "; ".join(own) or "left unfinished, or from another version"
+        )
         rows.append((stage, name, units, stale, cpu_s / HOUR_S, size / 1e9, reason))
 
     units = len(blueprint.wanted)
     stale = units if force else len(blueprint.store.missing(blueprint.wanted))
-    add("convert", "corpus", units, stale, values * stale / units * estimates.CONVERT_S_PER_VALUE, values * stale / units * estimates.CORPUS_BYTES_PER_VALUE)
+    add(
+        "convert",
+        "corpus",
+        units,
+        stale,
+        values * stale / units * estimates.CONVERT_S_PER_VALUE,
+        values * stale / units * estimates.CORPUS_BYTES_PER_VALUE,
+    )
     if fits := [fit for own in derived.ica.values() for fit in own.values()]:
         stale = sum(force or not kept.has(fit.key) for fit in fits)
         add("features", "(ICA)", len(fits), stale, stale * estimates.ICA_S, 0)
     for name, wanted in derived.maps.items():
         stale = len(wanted.keys if force else wanted.store.missing(wanted.keys))
         share = stale / max(len(wanted.keys), 1)
-        cpu_s, size = estimates.feature_cost(job.features[name], wanted.store.layout, values * share, hours * share)
-        add("features", name, len(wanted.keys), stale, cpu_s + values * share * estimates.READ_S_PER_VALUE / len(derived.maps), size)
+        cpu_s, size = estimates.feature_cost(
+            job.features[name], wanted.store.layout, values * share, hours * share
+        )
+        add(
+            "features",
+            name,
+            len(wanted.keys),
+            stale,
+            cpu_s + values * share * estimates.READ_S_PER_VALUE / len(derived.maps),
+            size,
+        )
     for name in sorted(set(blueprint.folder.feature_names()) - set(derived.maps)):
         rows.append(("features", name, 0, 0, 0.0, 0.0, "no longer in the job: its store will be removed"))
     costs, searches = estimates.SearchCosts(len(corpus.channels), corpus.rate_hz), derived.design({}).searches
@@ -64,6 +90,18 @@ def plan(job: Job, *, force: bool = False) -> Plan:
         own = [search for search in searches if search.heading.experiment == experiment.name]
         due = [search for search in own if force or not kept.has_search(search)]
         each = [costs.of(search) if force or not kept.has(search.fit_key) else (0.1, 0) for search in due]
-        add("experiments", experiment.name, len(own), len(due), sum(cpu_s for cpu_s, _ in each), sum(size for _, size in each))
+        add(
+            "experiments",
+            experiment.name,
+            len(own),
+            len(due),
+            sum(cpu_s for cpu_s, _ in each),
+            sum(size for _, size in each),
+        )
     work = pd.DataFrame(rows, columns=["stage", "name", "units", "to_compute", "cpu_hours", "disk_gb", "why"])
-    return Plan(work, ledger(job.experiments, blueprint.recordings, blueprint.seizures), notes_table(corpus.notes), corpus.patients)
+    return Plan(
+        work,
+        ledger(job.experiments, blueprint.recordings, blueprint.seizures),
+        notes_table(corpus.notes),
+        corpus.patients,
+    )

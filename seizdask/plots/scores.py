@@ -11,7 +11,18 @@ from matplotlib.figure import Figure
 
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.findings import protocol_label
-from seizdask.plots.style import BLUE, GREY, PROTOCOL_STYLE, NothingToPlot, caption, choose, name_ticks, new_figure, score_name, without
+from seizdask.plots.style import (
+    BLUE,
+    GREY,
+    PROTOCOL_STYLE,
+    NothingToPlot,
+    caption,
+    choose,
+    name_ticks,
+    new_figure,
+    score_name,
+    without,
+)
 from seizdask.schema import BANDS_HZ
 from seizdask.study.core import Study, rows_where
 
@@ -21,7 +32,9 @@ _MOST_BARS = 24
 def _scored(study: Study, score: str, **chosen: Any) -> pd.DataFrame:
     rows = rows_where(study.scores, **chosen)
     if score not in rows.select_dtypes("number"):
-        raise SeizdaskError(f"score: {score!r} is not known. {suggestion(score, rows.select_dtypes('number'))}")
+        raise SeizdaskError(
+            f"score: {score!r} is not known. {suggestion(score, rows.select_dtypes('number'))}"
+        )
     return rows[rows.status == "ok"]
 
 
@@ -44,11 +57,22 @@ def leakage(study: Study, score: str = "auc", **chosen: Any) -> Figure:
     reach = rows.groupby("patient")[score].agg(["min", "max"])
     axes.hlines(reach.index.map(order), reach["min"], reach["max"], color="#cccccc", zorder=1)
     for protocol, part in rows.groupby("protocol", sort=False):
-        axes.plot(part[score], part.patient.map(order), linestyle="", alpha=0.85, label=protocol_label(str(protocol)), **PROTOCOL_STYLE[str(protocol)])
+        axes.plot(
+            part[score],
+            part.patient.map(order),
+            linestyle="",
+            alpha=0.85,
+            label=protocol_label(str(protocol)),
+            **PROTOCOL_STYLE[str(protocol)],
+        )
     if score == "auc":
         axes.axvline(0.5, color=GREY, linestyle=":", label="chance")
     name_ticks(axes.yaxis, order)
-    axes.set(xlabel=score_name(score), xlim=(-0.02, None if rows[score].max() > 1 else 1.02), ylim=(len(order) - 0.5, -0.5))
+    axes.set(
+        xlabel=score_name(score),
+        xlim=(-0.02, None if rows[score].max() > 1 else 1.02),
+        ylim=(len(order) - 0.5, -0.5),
+    )
     figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     return figure
 
@@ -58,19 +82,48 @@ def band_matrix(study: Study, score: str = "auc", **chosen: Any) -> Figure:
     row = _plain_row(study, chosen)
     rows = _scored(study, score, **without(row, "input", "protocol") | chosen)
     pairs = rows.input.str.extract(r"^(?:pac/(\w+)-(\w+)|spectral/(\w+))$")
-    rows = rows.assign(phase=pairs[0].fillna(pairs[2]), amplitude=pairs[1].fillna(pairs[2]))[(pairs[0] != pairs[1]) | pairs[2].notna()].dropna(subset="phase")
+    rows = rows.assign(phase=pairs[0].fillna(pairs[2]), amplitude=pairs[1].fillna(pairs[2]))[
+        (pairs[0] != pairs[1]) | pairs[2].notna()
+    ].dropna(subset="phase")
     if rows.input.nunique() < 2:
-        raise NothingToPlot("The matrix needs inputs such as pac/* and spectral/*, and the experiment has fewer than two.")
+        raise NothingToPlot(
+            "The matrix needs inputs such as pac/* and spectral/*, and the experiment has fewer than two."
+        )
     present = list(dict.fromkeys([*rows.phase, *rows.amplitude]))
     bands = [band for band in dict.fromkeys([*BANDS_HZ, *present]) if band in present]
     protocols = list(rows.protocol.unique())
     title = f"Mean {score_name(score)} by band at SPH {row['sph_min']:g} min; the diagonal is `spectral`"
-    figure, panels = new_figure(study, title, (max(7, 1.6 + 2.9 * len(protocols)), 3.9), ncols=len(protocols), sharey=True, squeeze=False)
+    figure, panels = new_figure(
+        study,
+        title,
+        (max(7, 1.6 + 2.9 * len(protocols)), 3.9),
+        ncols=len(protocols),
+        sharey=True,
+        squeeze=False,
+    )
     for axes, protocol in zip(panels[0], protocols, strict=True):
-        means = rows[rows.protocol == protocol].pivot_table(score, "amplitude", "phase").reindex(index=bands, columns=bands).to_numpy(float)
-        image = axes.imshow(means, vmin=min(0.5, rows.groupby(["protocol", "input"])[score].mean().min()), vmax=1, cmap="cividis")
+        means = (
+            rows[rows.protocol == protocol]
+            .pivot_table(score, "amplitude", "phase")
+            .reindex(index=bands, columns=bands)
+            .to_numpy(float)
+        )
+        image = axes.imshow(
+            means,
+            vmin=min(0.5, rows.groupby(["protocol", "input"])[score].mean().min()),
+            vmax=1,
+            cmap="cividis",
+        )
         for y, x in np.argwhere(~np.isnan(means)):
-            axes.text(x, y, f"{means[y, x]:.2f}", ha="center", va="center", fontsize=9, color="white" if image.norm(means[y, x]) < 0.55 else "black")
+            axes.text(
+                x,
+                y,
+                f"{means[y, x]:.2f}",
+                ha="center",
+                va="center",
+                fontsize=9,
+                color="white" if image.norm(means[y, x]) < 0.55 else "black",
+            )
         name_ticks(axes.xaxis, bands)
         name_ticks(axes.yaxis, bands)
         axes.set(title=protocol_label(protocol), xlabel="phase band")
@@ -89,7 +142,12 @@ def scores_by_horizon(study: Study, score: str = "auc", **chosen: Any) -> Figure
         part = rows[rows.protocol == protocol]
         x = part.sph_min.map(horizons.index) + (i - (len(protocols) - 1) / 2) * 0.1
         axes.plot(x, part[score], linestyle="", markersize=4, alpha=0.3, **PROTOCOL_STYLE[protocol])
-        axes.plot(part[score].groupby(x).mean(), markersize=8, label=protocol_label(protocol), **PROTOCOL_STYLE[protocol])
+        axes.plot(
+            part[score].groupby(x).mean(),
+            markersize=8,
+            label=protocol_label(protocol),
+            **PROTOCOL_STYLE[protocol],
+        )
     if score == "auc":
         axes.axhline(0.5, color=GREY, linestyle=":", label="chance")
     name_ticks(axes.xaxis, [f"{minutes:g}" for minutes in horizons])
@@ -103,11 +161,21 @@ def warning_curve(study: Study, **chosen: Any) -> Figure:
     row = choose(study, chosen)
     curves = study.table("curves").merge(pd.DataFrame([without(row, "protocol") | chosen]))
     if curves.empty:
-        raise NothingToPlot("There are no alarms to plot: they need a prediction task and a leak-free protocol.")
-    figure, axes = new_figure(study, f"Alarms at each threshold, mean of patients\n{caption(row).rpartition(',')[0]}", (5.4, 5.2))
+        raise NothingToPlot(
+            "There are no alarms to plot: they need a prediction task and a leak-free protocol."
+        )
+    figure, axes = new_figure(
+        study, f"Alarms at each threshold, mean of patients\n{caption(row).rpartition(',')[0]}", (5.4, 5.2)
+    )
     for protocol, part in curves.groupby("protocol", sort=False):
         means = part.groupby("threshold")[["time_in_warning", "seizure_sensitivity"]].mean()
-        axes.plot(means.time_in_warning, means.seizure_sensitivity, markersize=5, label=protocol_label(str(protocol)), **PROTOCOL_STYLE[str(protocol)])
+        axes.plot(
+            means.time_in_warning,
+            means.seizure_sensitivity,
+            markersize=5,
+            label=protocol_label(str(protocol)),
+            **PROTOCOL_STYLE[str(protocol)],
+        )
     axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", label="chance, roughly")
     axes.set(xlabel="share of time in warning", ylabel="share of seizures announced", aspect="equal")
     axes.legend(frameon=False, loc="lower right")
@@ -120,10 +188,19 @@ def importance(study: Study, patient: str | None = None, **chosen: Any) -> Figur
     rows = study.table("importance").merge(pd.DataFrame([row | ({"patient": patient} if patient else {})]))
     if rows.empty:
         raise NothingToPlot("There are no importances: they need a forest and a leak-free protocol.")
-    means = {by: rows[rows[by] != ""].groupby(by).importance.mean().nlargest(_MOST_BARS) for by in ("channel", "value")}
+    means = {
+        by: rows[rows[by] != ""].groupby(by).importance.mean().nlargest(_MOST_BARS)
+        for by in ("channel", "value")
+    }
     means = {by: shares for by, shares in means.items() if len(shares) > 1 or by == "channel"}
     size = (8, 1.5 + 0.22 * max(map(len, means.values())))
-    figure, panels = new_figure(study, f"What the forest relies on in {patient or 'all patients'}\n{caption(row)}", size, ncols=len(means), squeeze=False)
+    figure, panels = new_figure(
+        study,
+        f"What the forest relies on in {patient or 'all patients'}\n{caption(row)}",
+        size,
+        ncols=len(means),
+        squeeze=False,
+    )
     for axes, (by, shares) in zip(panels[0], means.items(), strict=True):
         axes.barh(range(len(shares)), shares, color=BLUE)
         name_ticks(axes.yaxis, shares.index)

@@ -15,7 +15,15 @@ from seizdask.findings import described, headline, protocol_label
 from seizdask.study.core import Study, rows_where
 from seizdask.timeline import HOUR_S
 
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777"
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#777777",
+)
 STATE_STYLE: dict[str, dict[str, Any]] = {
     "interictal": {"color": BLUE, "linestyle": "-"},
     "preictal": {"color": ORANGE, "linestyle": "--"},
@@ -48,7 +56,9 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def new_figure(study: Study, title: str, size: tuple[float, float] = (8, 4), **grid: Any) -> tuple[Figure, Any]:
+def new_figure(
+    study: Study, title: str, size: tuple[float, float] = (8, 4), **grid: Any
+) -> tuple[Figure, Any]:
     figure = _ShownFigure(figsize=size, layout="constrained")
     figure.suptitle(literal(title) + " (simulated data)" * study.simulated, fontsize=11)
     axes = figure.subplots(**grid)
@@ -58,12 +68,22 @@ def new_figure(study: Study, title: str, size: tuple[float, float] = (8, 4), **g
 
 
 def legend_below(figure: Figure, axes: Axes, columns: int = 5) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+    figure.legend(
+        *axes.get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+    )
 
 
 def name_ticks(axis: Any, names: Any, most: int = 40) -> None:
     every = -(-len(names) // most)
-    axis.set_ticks(range(0, len(names), every), [literal(name) for name in list(names)[::every]], fontsize=9 if len(names) < 26 else 7)
+    axis.set_ticks(
+        range(0, len(names), every),
+        [literal(name) for name in list(names)[::every]],
+        fontsize=9 if len(names) < 26 else 7,
+    )
 
 
 def score_name(score: str) -> str:
@@ -74,7 +94,9 @@ def choose(study: Study, chosen: dict[str, Any], **fixed: Any) -> dict[str, Any]
     """A whole `experiment, input, protocol, sph_min` from the part of one that was given."""
     rows = rows_where(study.scores, **fixed, **chosen)
     if not (rows.status == "ok").any():
-        raise NothingToPlot(f"There is no score to plot: {rows.status.iloc[0] if len(rows) else 'the job has no experiment'}.")
+        raise NothingToPlot(
+            f"There is no score to plot: {rows.status.iloc[0] if len(rows) else 'the job has no experiment'}."
+        )
     return headline(rows)
 
 
@@ -88,10 +110,14 @@ def without(row: dict[str, Any], *names: str) -> dict[str, Any]:
 
 def mark_seizures(axes: Axes, onsets_s: np.ndarray) -> None:
     hours = np.asarray(onsets_s) / HOUR_S
-    axes.vlines(hours, 0, 1, transform=axes.get_xaxis_transform(), color="black", linewidth=0.9, label="seizure")
+    axes.vlines(
+        hours, 0, 1, transform=axes.get_xaxis_transform(), color="black", linewidth=0.9, label="seizure"
+    )
 
 
-def thinned(times_s: np.ndarray, values: np.ndarray, how: str = "mean", points: int = 1200) -> tuple[np.ndarray, np.ndarray]:
+def thinned(
+    times_s: np.ndarray, values: np.ndarray, how: str = "mean", points: int = 1200
+) -> tuple[np.ndarray, np.ndarray]:
     """Hours and values in so many bins, with NaN in gaps, so that a line is light and does not bridge them."""
     width_s = max(np.ptp(times_s) / points, 1.5 * np.median(np.diff(times_s)) if len(times_s) > 1 else 1)
     binned = pd.Series(values).groupby((times_s // width_s).astype(int)).agg(how)

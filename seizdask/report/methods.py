@@ -30,7 +30,9 @@ _PROTOCOLS = {
 
 def methods(job: dict[str, Any], corpus: str, eeg: str) -> Iterator[str]:
     features = [_feature(name, settings) for name, settings in job["features"].items() if name != "quality"]
-    yield " ".join([f"The corpus ({corpus}) was brought to {eeg}, in µV, on each patient's clock time.", *features])
+    yield " ".join(
+        [f"The corpus ({corpus}) was brought to {eeg}, in µV, on each patient's clock time.", *features]
+    )
     for experiment in job["experiments"]:
         yield " ".join(_experiment(experiment, job["seed"]))
 
@@ -71,7 +73,11 @@ def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
     if not predicts:
         yield "Detections were scored as events by SzCORE's rules."
         return
-    share = "a share chosen on training data" if alarms.get("threshold") == "auto" else alarms.get("k") or f"{alarms['threshold']:.0%}"
+    share = (
+        "a share chosen on training data"
+        if alarms.get("threshold") == "auto"
+        else alarms.get("k") or f"{alarms['threshold']:.0%}"
+    )
     sop = alarms.get("sop", labels["preictal"])
     span = f"last {counted(alarms['n'], 'window')}" if "n" in alarms else f"windows of the last {sop}"
     yield (

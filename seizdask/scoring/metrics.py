@@ -39,7 +39,10 @@ def window_scores(classes: np.ndarray, predicted: np.ndarray, probabilities: np.
                 "f1": ratio(2 * tp, 2 * tp + fp + fn),
             }
         )
-    recalls = [ratio((predicted[classes == k] == k).sum(), (classes == k).sum()) for k in range(probabilities.shape[1])]
+    recalls = [
+        ratio((predicted[classes == k] == k).sum(), (classes == k).sum())
+        for k in range(probabilities.shape[1])
+    ]
     return {
         "accuracy": ratio((classes == predicted).sum(), len(classes)),
         "balanced_accuracy": float(np.mean(recalls)),
@@ -50,5 +53,7 @@ def window_scores(classes: np.ndarray, predicted: np.ndarray, probabilities: np.
 
 def brier_scores(is_positive: np.ndarray, risk: np.ndarray, base_rate: np.ndarray) -> dict[str, float]:
     """The Brier score, and its skill against always forecasting the base rate."""
-    error, reference = (float(np.mean(np.square(forecast - is_positive), dtype=float)) for forecast in (risk, base_rate))
+    error, reference = (
+        float(np.mean(np.square(forecast - is_positive), dtype=float)) for forecast in (risk, base_rate)
+    )
     return {"brier": error, "brier_skill": 1 - ratio(error, reference)}

@@ -33,7 +33,9 @@ def judge(
     onsets, alarms = forecast.labels.history.onsets[counted], forecast.alarms(threshold)
     scores = alarms.scores(onsets)
     rate = chance.rate_for_chance(scores["n_false_alarms"], scores["hours_at_risk"])
-    scores["p_chance"] = chance.random_predictor_p(int(scores["n_predicted"]), len(onsets), rate, alarms.sop_s)
+    scores["p_chance"] = chance.random_predictor_p(
+        int(scores["n_predicted"]), len(onsets), rate, alarms.sop_s
+    )
     rng = np.random.default_rng(seed)
     scores["p_surrogate"] = chance.surrogate_p(forecast, alarms, onsets, chance.n_surrogates(tries), rng)
     scores["p_adjusted"] = chance.corrected(max(scores["p_chance"], scores["p_surrogate"]), tries)
@@ -43,7 +45,10 @@ def judge(
     on_curve = ("seizure_sensitivity", "time_in_warning", "false_alarms_per_h")
     return Verdict(
         scores,
-        [{"time": a, "until": b, "kind": f"{kind} alarm"} for a, b, kind in zip(alarms.times, ends, kinds, strict=True)],
+        [
+            {"time": a, "until": b, "kind": f"{kind} alarm"}
+            for a, b, kind in zip(alarms.times, ends, kinds, strict=True)
+        ],
         [
             {"onset_s": onset, "predicted": not np.isnan(lead_s), "lead_min": lead_s / 60}
             for onset, lead_s in zip(onsets, alarms.lead_s(onsets), strict=True)

@@ -43,7 +43,9 @@ class Lease:
     def check(self) -> None:
         """Called before a write, so that a worker that outlives its run cannot spoil the next one."""
         if not self.is_held():
-            raise RunStopped(f"This run no longer holds {self.path.parent.parent}: another has taken it over.")
+            raise RunStopped(
+                f"This run no longer holds {self.path.parent.parent}: another has taken it over."
+            )
 
 
 @contextlib.contextmanager
@@ -94,7 +96,13 @@ def _identity() -> dict[str, Any]:
     except (KeyError, OSError):  # a container's user may have no name
         user = "a user"
     since = datetime.now(UTC).isoformat(timespec="seconds")
-    return {"user": user, "host": socket.gethostname(), "pid": os.getpid(), "born": psutil.Process().create_time(), "since": since}
+    return {
+        "user": user,
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "born": psutil.Process().create_time(),
+        "since": since,
+    }
 
 
 def _is_dead(holder: dict[str, Any], we_have_system_lock: bool) -> bool:
@@ -156,7 +164,9 @@ class _Slot:
         bucket, _, key = str(self._path).removeprefix("s3://").partition("/")
         condition = {"IfMatch": self._tag} if self._tag else {"IfNoneMatch": "*"}
         try:
-            self._path.fs.call_s3("put_object", Bucket=bucket, Key=key, Body=json.dumps(content).encode(), **condition)  # type: ignore[attr-defined]
+            self._path.fs.call_s3(
+                "put_object", Bucket=bucket, Key=key, Body=json.dumps(content).encode(), **condition
+            )  # type: ignore[attr-defined]
         except OSError:
             if self.read() is None:
                 raise

@@ -34,8 +34,14 @@ def open_study(path: str | os.PathLike[str]) -> Study:
     folder = StudyFolder(locate(str(path)))
     with storage_errors():
         if not folder.is_study():
-            inside = " Did you mean the folder `study` in it?" if (folder.root / "study" / "study.json").exists() else ""
-            raise SeizdaskError(f"{folder.root} is not a study. Give the `output` of a job that has been run.{inside}")
+            inside = (
+                " Did you mean the folder `study` in it?"
+                if (folder.root / "study" / "study.json").exists()
+                else ""
+            )
+            raise SeizdaskError(
+                f"{folder.root} is not a study. Give the `output` of a job that has been run.{inside}"
+            )
         return Study(folder, results.current_files(folder))
 
 
@@ -47,7 +53,9 @@ def _open_store(path: Path) -> xr.Dataset:
     if not attrs.get("complete"):
         text = f"{path} is unfinished: what is not yet computed reads as NaN. Run the job again to finish it."
         warnings.warn(text, stacklevel=4)
-    return xr.open_zarr(zarr_location(path), chunks=None, zarr_format=3, storage_options=storage_options(path))
+    return xr.open_zarr(
+        zarr_location(path), chunks=None, zarr_format=3, storage_options=storage_options(path)
+    )
 
 
 class FeatureMaps(Mapping[str, "xr.Dataset"]):
@@ -118,15 +126,23 @@ class Study:
             if name in _DESCRIPTIONS:
                 self._tables[name] = self._description(name)
             else:
-                self._tables[name] = results.read_csv(self._result(f"{'seizures' if name == 'ledger' else name}.csv"))
+                self._tables[name] = results.read_csv(
+                    self._result(f"{'seizures' if name == 'ledger' else name}.csv")
+                )
         return self._tables[name].copy()
 
     def _result(self, name: str) -> Path:
         if not self._files:
             raise SeizdaskError(f"{self.path} has no results yet. Run the job to its end.")
         if f"results/{name}" not in self._files:
-            tables = [Path(file).stem for file in self._files if file.startswith("results/") and file.endswith(".csv")]
-            raise SeizdaskError(f"The study has no table {Path(name).stem!r}. {suggestion(Path(name).stem, [*tables, 'ledger', *_DESCRIPTIONS])}")
+            tables = [
+                Path(file).stem
+                for file in self._files
+                if file.startswith("results/") and file.endswith(".csv")
+            ]
+            raise SeizdaskError(
+                f"The study has no table {Path(name).stem!r}. {suggestion(Path(name).stem, [*tables, 'ledger', *_DESCRIPTIONS])}"
+            )
         return self._files[f"results/{name}"]
 
     @property
@@ -137,7 +153,10 @@ class Study:
     def predictions_for(self, **chosen: Any) -> pd.DataFrame:
         """The out-of-fold predictions of one `experiment`, `input`, `protocol`, `sph_min` or `patient`, or any mix."""
         index = rows_where(self.table("prediction_files"), **chosen)
-        parts = [pd.read_parquet(io.BytesIO(self._result(f"predictions.parquet/{f}").read_bytes())) for f in index.file.unique()]
+        parts = [
+            pd.read_parquet(io.BytesIO(self._result(f"predictions.parquet/{f}").read_bytes()))
+            for f in index.file.unique()
+        ]
         if "patient" in chosen:
             parts = [part[part.patient == chosen["patient"]] for part in parts]
         return pd.concat(parts, ignore_index=True) if parts else index.drop(columns="file")
@@ -165,7 +184,9 @@ class Study:
 
     def _history(self, patient: str) -> History:
         if patient not in self._histories:
-            raise SeizdaskError(f"The study has no patient {patient!r}. {suggestion(str(patient), self._histories)}")
+            raise SeizdaskError(
+                f"The study has no patient {patient!r}. {suggestion(str(patient), self._histories)}"
+            )
         return self._histories[patient]
 
     def labelled(self, feature: str | xr.Dataset, sph: str = "5min", **labels: str) -> xr.Dataset:
@@ -174,7 +195,9 @@ class Study:
 
         return labelled(self, feature, sph, labels)
 
-    def around_onsets(self, feature: str | xr.Dataset, before: str = "1h", after: str = "10min") -> xr.Dataset:
+    def around_onsets(
+        self, feature: str | xr.Dataset, before: str = "1h", after: str = "10min"
+    ) -> xr.Dataset:
         """A feature map's windows along (seizure, …, lag), where `lag` is the seconds from the onset."""
         from seizdask.study.views import around_onsets
 
@@ -189,7 +212,9 @@ class Study:
     def __repr__(self) -> str:
         from seizdask.study.overview import facts
 
-        return "\n".join([f"<seizdask.Study {self.path}>", *(f"  {name}: {text}" for name, text in facts(self).items())])
+        return "\n".join(
+            [f"<seizdask.Study {self.path}>", *(f"  {name}: {text}" for name, text in facts(self).items())]
+        )
 
     def _repr_html_(self) -> str:
         from seizdask.study.overview import as_html
@@ -204,6 +229,8 @@ def rows_where(table: pd.DataFrame, **chosen: Any) -> pd.DataFrame:
             raise SeizdaskError(f"{column!r} is not a column. {suggestion(column, table.columns)}")
         matching = table[table[column].isna() if pd.isna(value) else table[column] == value]
         if matching.empty:
-            raise SeizdaskError(f"No result has {column}={value!r}. {suggestion(str(value), map(str, table[column].unique()))}")
+            raise SeizdaskError(
+                f"No result has {column}={value!r}. {suggestion(str(value), map(str, table[column].unique()))}"
+            )
         table = matching
     return table

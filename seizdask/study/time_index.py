@@ -27,7 +27,9 @@ class SecondsIndex(RangeIndex):
     def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> IndexSelResult:
         label = labels[self.dim]
         if isinstance(label, slice):
-            start, stop = (None if bound is None else self._first_from(bound) for bound in (label.start, label.stop))
+            start, stop = (
+                None if bound is None else self._first_from(bound) for bound in (label.start, label.stop)
+            )
             stride = None if label.step is None else max(1, round(label.step / abs(self.step)))
             return IndexSelResult({self.dim: slice(start, stop, stride)})
         seconds = np.asarray(label, float)
@@ -35,7 +37,11 @@ class SecondsIndex(RangeIndex):
         if method == "nearest":
             positions = np.clip(positions, 0, self.size - 1)
         elif method or ((positions < 0) | (positions >= self.size)).any():
-            raise KeyError(f"time={label} is not within {self.start:g} to {self.stop:g} s" if not method else "only method='nearest' is supported")
+            raise KeyError(
+                f"time={label} is not within {self.start:g} to {self.stop:g} s"
+                if not method
+                else "only method='nearest' is supported"
+            )
         if isinstance(label, xr.DataArray | xr.Variable):
             return IndexSelResult({self.dim: label.copy(data=positions)})
         return IndexSelResult({self.dim: positions if positions.ndim else int(positions)})

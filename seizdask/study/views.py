@@ -29,13 +29,19 @@ def label_rules(sph: str, labels: dict[str, Any], task: str = "prediction") -> L
 def _maps(study: Study, feature: str | xr.Dataset) -> xr.Dataset:
     maps = study.features[feature] if isinstance(feature, str) else feature
     if "patient" not in maps.coords or not {"window_s", "step_s"} <= set(maps.attrs):
-        raise SeizdaskError("Give a feature's name, or a Dataset from `study.features` or `extract` that names its patient.")
+        raise SeizdaskError(
+            "Give a feature's name, or a Dataset from `study.features` or `extract` that names its patient."
+        )
     return maps
 
 
 def labelled(study: Study, feature: str | xr.Dataset, sph: str, labels: dict[str, str]) -> xr.Dataset:
     maps, rules = _maps(study, feature), label_rules(sph, labels)
-    starts, window_s, names = maps.time.to_numpy(), maps.attrs["window_s"], np.array([*STATES, "unrecorded"], object)
+    starts, window_s, names = (
+        maps.time.to_numpy(),
+        maps.attrs["window_s"],
+        np.array([*STATES, "unrecorded"], object),
+    )
     codes = np.full((maps.patient.size, len(starts)), len(STATES), np.int8)
     for row, patient in zip(codes, np.atleast_1d(maps.patient.to_numpy()), strict=True):
         if history := study._histories.get(patient):
@@ -65,11 +71,16 @@ def around_onsets(study: Study, feature: str | xr.Dataset, before: str, after: s
         # Lag 0 is the first window that starts at or after the onset.
         times = (np.ceil(onset_s / step_s - 1e-9) + steps) * step_s
         near = maps.sel(patient=patient, time=slice(times[0] - step_s / 2, times[-1] + step_s / 2), drop=True)
-        near = near.drop_vars("state", errors="ignore").reindex(time=times, method="nearest", tolerance=step_s / 4)
+        near = near.drop_vars("state", errors="ignore").reindex(
+            time=times, method="nearest", tolerance=step_s / 4
+        )
         parts.append(near.rename(time="lag").assign_coords(lag=steps * step_s))
     aligned = xr.concat(parts, "seizure", data_vars="all", coords="minimal", compat="override", join="exact")
     aligned["lag"].attrs = {"units": "s", "long_name": "start of the window, from the onset"}
-    return aligned.assign_coords(patient=("seizure", seizures.patient.to_numpy(object)), onset_s=("seizure", seizures.onset_s.to_numpy()))
+    return aligned.assign_coords(
+        patient=("seizure", seizures.patient.to_numpy(object)),
+        onset_s=("seizure", seizures.onset_s.to_numpy()),
+    )
 
 
 def to_mne(study: Study, patient: str, start_s: float, stop_s: float) -> Any:
@@ -79,9 +90,13 @@ def to_mne(study: Study, patient: str, start_s: float, stop_s: float) -> Any:
     eeg = study.eeg.sel(patient=patient, time=slice(start_s, stop_s))
     if not history.recorded.touch(start_s, stop_s) or not eeg.size:
         first, last = history.recorded.starts[0], history.recorded.ends[-1]
-        raise SeizdaskError(f"{patient} has no signal from {start_s:g} to {stop_s:g} s. See `study.recordings`: {first:g} to {last:g} s.")
+        raise SeizdaskError(
+            f"{patient} has no signal from {start_s:g} to {stop_s:g} s. See `study.recordings`: {first:g} to {last:g} s."
+        )
     if eeg.size > _MOST_RAW_VALUES:
-        raise SeizdaskError(f"That stretch would take {eeg.size * 8 / 1e9:.0f} GB as a Raw, and the limit is 4. Shorten it.")
+        raise SeizdaskError(
+            f"That stretch would take {eeg.size * 8 / 1e9:.0f} GB as a Raw, and the limit is 4. Shorten it."
+        )
     x, rate_hz, first_s = eeg.to_numpy(), eeg.attrs["rate_hz"], float(eeg.time[0])
     info = mne.create_info([str(name) for name in eeg.channel.to_numpy()], rate_hz, "eeg")
     # MNE's filters cannot take NaN, so gaps are zeros under a BAD annotation, and channels with holes are bad.
@@ -89,6 +104,9 @@ def to_mne(study: Study, patient: str, start_s: float, stop_s: float) -> Any:
     info["bads"] = [name for name, row in zip(info.ch_names, x, strict=True) if np.isnan(row[recorded]).any()]
     raw = mne.io.RawArray(np.nan_to_num(x).astype(float) * 1e-6, info, verbose="error")
     stretch = Spans.of(first_s, first_s + x.shape[1] / rate_hz)
-    marks = {"seizure": Spans.of(history.onsets, history.offsets) & stretch, "BAD_ACQ_SKIP": stretch - history.recorded}
+    marks = {
+        "seizure": Spans.of(history.onsets, history.offsets) & stretch,
+        "BAD_ACQ_SKIP": stretch - history.recorded,
+    }
     rows = [(a - first_s, b - a, name) for name, spans in marks.items() for a, b in spans.pairs()]
     return raw.set_annotations(mne.Annotations(*zip(*rows, strict=True)), emit_warning=False) if rows else raw

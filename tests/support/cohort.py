@@ -1,0 +1,94 @@
+"""Patients simulated at the level of feature values, scored by the product's own evaluation code."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from seizdask.evaluation import protocols, scores
+from seizdask.evaluation.examples import Examples
+from seizdask.evaluation.fitting import Candidate
+from seizdask.evaluation.settings import Input, Training
+from seizdask.models.registry import Model
+from seizdask.scoring import folds
+from seizdask.scoring.alarms import AlarmRule
+from seizdask.scoring.labels import History, LabelRules, Labels
+from seizdask.timeline import Spans
+
+HOUR = 3600
+WINDOW_S, STEP_S = 30.0, 30.0
+SMALL_FOREST = Training(Model("forest", (("n_estimators", [15]), ("max_depth", [8]))))
+
+
+def history(hours, onsets, duration_s=60, gaps=()):
+    recorded = Spans.of(0, hours * HOUR) - Spans.of([a for a, _ in gaps], [b for _, b in gaps])
+    onsets = np.array(onsets, float)
+    return History(recorded, onsets, onsets + duration_s, ("",) * len(onsets))
+
+
+def onsets(rng, hours, count, timing="random"):
+    """`random`, `regular` (evenly spread, with jitter) or `clustered` (in runs an hour or two apart)."""
+    if timing == "regular":
+        return (np.arange(count) + rng.uniform(0.7, 0.9, count)) * hours * HOUR / count
+    while True:
+        times = np.sort(rng.uniform(HOUR, hours * HOUR - 100, count))
+        if timing == "clustered":
+            follows = rng.random(count) < 0.6
+            for i in np.flatnonzero(follows[1:]) + 1:
+                times[i] = times[i - 1] + rng.uniform(1, 2) * HOUR
+        if np.diff(times).min() >= HOUR and times[-1] < hours * HOUR - 100:
+            return times
+
+
+def feature_values(rng, starts, channels=6, drift_s=1800.0):
+    """(window, channel, 1): slow drift, a daily rhythm and noise."""
+    drift = ndimage.gaussian_filter1d(
+        rng.normal(size=(len(starts), channels)), drift_s / STEP_S, axis=0, mode="wrap"
+    )
+    rhythm = np.sin(2 * np.pi * starts[:, None] / (24 * HOUR) + rng.uniform(0, 2 * np.pi, channels))
+    return (drift / drift.std(0) + rhythm + 0.3 * rng.normal(size=drift.shape))[..., None].astype(np.float32)
+
+
+@dataclass
+class Simulated:
+    history: History
+    starts: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def make(cls, seed, past, effect=0.0, **drift):
+        rng, starts = np.random.default_rng(seed), past.recorded.window_starts(WINDOW_S, STEP_S)
+        values = feature_values(rng, starts, **drift)
+        values[Spans.of(past.onsets - 40 * 60, past.onsets).hold(starts), :3] += effect
+        return cls(past, starts, values)
+
+
+def candidate(patients, rules=None, name="x"):
+    wanted = Input(name, (), WINDOW_S, STEP_S)
+    histories = {key: patient.history for key, patient in patients.items()}
+    return Candidate(
+        wanted,
+        rules or LabelRules(),
+        histories,
+        lambda p: Examples(wanted, patients[p].starts, patients[p].values),
+    )
+
+
+def folds_of(protocol, labels, patient="p"):
+    embargo = folds.Embargo(600, WINDOW_S)
+    if protocol == "chronological":
+        return folds.chronological_folds(patient, labels, labels.used, embargo, 2)
+    return folds.seizure_folds(patient, labels, labels.used, embargo)[:-1]
+
+
+def score(patient, protocol, rules=None, training=SMALL_FOREST, alarms=None, tries=1):
+    """A Verdict for one patient."""
+    alarms, labels = alarms or AlarmRule(), Labels(patient.history, rules or LabelRules())
+    one = candidate({"p": patient}, labels.rules)
+    if protocol == "shuffled":
+        return scores.score_windows(protocols.shuffled(one, "p", training)[0][0], labels, labels.used)
+    tables, records = protocols.held_out([one], dict(enumerate(folds_of(protocol, labels))), training, alarms)
+    fitted = [record for record in records if record["status"] == "ok"]
+    predictions = pd.concat(tables).sort_values("time", ignore_index=True)
+    return scores.score_timeline(predictions, fitted, labels, labels.used, alarms, tries, seed=0)
