@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,8 @@ def read_forecasts(path: Path, histories: Mapping[str, History], window_s: float
     meanings = list(map(_meaning, table.header))
     if twice := [name for name in _TITLES if meanings.count(name) > 1]:
         raise SeizdaskError(f"{path}: two columns give the {twice[0]}. Rename one of them.")
-    positions, rows, width = [meanings.index(name) for name in _TITLES], [], len(meanings)
+    positions, width = [meanings.index(name) for name in _TITLES], len(meanings)
+    rows: list[tuple[Any, ...]] = []
     for number, cells in table.rows:
         if table.delimiter and any(cells[width:]):
             raise SeizdaskError(

@@ -5,7 +5,7 @@ import importlib.util
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from seizdask.errors import RunStopped, SeizdaskError, missing_extra
 
@@ -40,6 +40,11 @@ def is_remote(path: Path) -> bool:
     return str(path).startswith("s3://")
 
 
+def s3_of(path: Path) -> Any:
+    """The s3fs file system behind a remote path."""
+    return cast(Any, path).fs
+
+
 @contextlib.contextmanager
 def storage_errors() -> Iterator[None]:
     """Turn a failure of the disk or of S3 into a message. S3's own text is left out: it can quote a key."""
@@ -48,7 +53,7 @@ def storage_errors() -> Iterator[None]:
     except Exception as error:
         causes = [error, error.__cause__, error.__context__]
         if s3 := next((cause for cause in causes if type(cause).__module__.startswith("botocore")), None):
-            code = getattr(s3, "response", None) and s3.response.get("Error", {}).get("Code")  # type: ignore[union-attr]
+            code = (getattr(s3, "response", None) or {}).get("Error", {}).get("Code")
             if not isinstance(error, SeizdaskError):
                 raise SeizdaskError(
                     f"S3 refuses or does not answer ({code or type(s3).__name__}). Check the bucket's name, "

@@ -57,7 +57,7 @@ def _bar(title: str, total: float, unit: str) -> Iterator[Callable[[float], None
     from rich.console import Console
 
     count = bars.TextColumn(f"{{task.completed:,.0f}}/{{task.total:,.0f}}{unit}")
-    columns = [
+    columns: list[str | bars.ProgressColumn] = [
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
         count,
@@ -66,7 +66,7 @@ def _bar(title: str, total: float, unit: str) -> Iterator[Callable[[float], None
     ]
     with bars.Progress(
         *columns, console=Console(stderr=True), transient=True, speed_estimate_period=600
-    ) as shown:  # type: ignore[arg-type]
+    ) as shown:
         task = shown.add_task(title, total=total)
         yield lambda amount: shown.advance(task, amount)
 

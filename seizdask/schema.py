@@ -50,7 +50,7 @@ WINDOW_SCORES = [
 ]  # fmt: skip
 ALARM_SCORES = [
     "seizure_sensitivity", "false_alarms_per_h", "time_in_warning", "median_lead_min", "p_chance",
-    "p_adjusted", "p_surrogate", "n_predicted", "n_false_alarms", "n_late_alarms", "hours_scored",
+    "p_adjusted", "p_surrogate", "p_nearby", "n_predicted", "n_false_alarms", "n_late_alarms", "hours_scored",
     "hours_at_risk", "false_alarms_per_h_all_time", "false_alarms_per_h_with_refractory", "brier",
     "brier_skill",
 ]  # fmt: skip

@@ -6,6 +6,7 @@ import os
 from collections.abc import Collection
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import edfio
 import numpy as np
@@ -120,7 +121,9 @@ class _Patient:
         coupling, power = (
             np.repeat(self.levels[k][channel, within].astype(np.float32), _RATE_HZ) for k in CHANGES[:2]
         )
-        x = signal.lfilter(np.float32([4]), np.float32([1, -0.96]), self.rng.standard_normal(n, np.float32))
+        x = signal.lfilter(
+            *np.array([[4, 0], [1, -0.96]], np.float32), self.rng.standard_normal(n, np.float32)
+        )
         beta = np.cos(self._wandering_phase(18, 0.04))
         x += 12 * beta + (5 + 3 * power) * (1 + (0.1 + 0.6 * coupling) * beta) * np.cos(
             self._wandering_phase(55, 0.05)
@@ -145,11 +148,15 @@ class _Patient:
             f"{self.name}_{hour + 1:02}.edf",
             self.began + timedelta(seconds=hour * (HOUR_S + _FILE_GAP_S)),
         )
-        ranges = {"physical_dimension": "uV", "physical_range": (-800, 800), "digital_range": (-2048, 2047)}
+        ranges: dict[str, Any] = {
+            "physical_dimension": "uV",
+            "physical_range": (-800, 800),
+            "digital_range": (-2048, 2047),
+        }
         signals = [
             edfio.EdfSignal(self._channel(i, hour), _RATE_HZ, label=CHANNELS[i], **ranges)
             for i in range(self.channels)
-        ]  # type: ignore[arg-type]
+        ]
         edfio.Edf(signals, recording=edfio.Recording(startdate=start.date()), starttime=start.time()).write(
             folder / name
         )

@@ -49,17 +49,17 @@ def paragraph(text: str, bullet: str = "") -> str:
     )
 
 
-def notes_text(notes: pd.DataFrame) -> str:
-    """The same remark on many files is said once."""
+def remarks_on_many(notes: Iterable[tuple[str, str]]) -> list[str]:
+    """From (subject, text) pairs. The same remark on many files is said once."""
     subjects = defaultdict(list)
-    for subject, text in zip(notes.subject, notes.text, strict=True):
+    for subject, text in notes:
         subjects[text].append(subject)
-    return printable(
-        "\n".join(
-            paragraph(f"{listing(names)}: {text}" if any(names) else text, "  - ")
-            for text, names in subjects.items()
-        )
-    )
+    return [f"{listing(names)}: {text}" if any(names) else text for text, names in subjects.items()]
+
+
+def notes_text(notes: pd.DataFrame) -> str:
+    remarks = remarks_on_many(zip(notes.subject, notes.text, strict=True))
+    return printable("\n".join(paragraph(remark, "  - ") for remark in remarks))
 
 
 def plan_text(work: pd.DataFrame, seizures: pd.DataFrame, patients: list[str]) -> str:

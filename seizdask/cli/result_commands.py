@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -66,7 +66,7 @@ def score(
     from seizdask.store.results import csv_bytes
 
     opened = seizdask.open_study(study)
-    stored = opened.job if opened._files else {"experiments": [], "seed": 0}
+    stored: dict[str, Any] = opened.job if opened._files else {"experiments": [], "seed": 0}
     entries = {entry["name"]: entry for entry in stored["experiments"]}
     if experiment and experiment not in entries:
         raise SeizdaskError(

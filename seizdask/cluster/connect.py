@@ -111,7 +111,7 @@ def _local_cluster(spec: ClusterSpec) -> Iterator[LocalCluster]:
 def _main_hidden() -> Iterator[None]:
     """A spawned worker would run the user's script again, and most scripts have no `__main__` guard."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, Any] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
     main["__spec__"] = None
     try:
         yield

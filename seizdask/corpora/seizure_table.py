@@ -103,7 +103,7 @@ class FileIndex:
         # A longer path, from another machine, ends with the relative one.
         tries = [(*self._parts(folder), *parts) for folder in within] + [parts[i:] for i in range(len(parts))]
         whole = next((self._whole[path] for path in tries if path in self._whole), None)
-        return sorted(whole or self._endings.get(parts, ()))
+        return sorted(whole or self._endings.get(parts, set()))
 
     def nearest(self, written: str) -> str:
         return suggestion(written, list(self._names)[:5000])

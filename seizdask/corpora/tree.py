@@ -10,7 +10,7 @@ from seizdask.corpora.clock import natural_key
 from seizdask.corpora.model import Note
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.keys import key_of
-from seizdask.paths import is_remote
+from seizdask.paths import is_remote, s3_of
 
 MOST_FILES = 2_000_000
 MOST_DEPTH = 24
@@ -33,7 +33,7 @@ def fingerprint(paths: Iterable[Path]) -> str:
     facts: list[object] = []
     for path in paths:
         if is_remote(path):
-            facts.append(path.fs.info(str(path))["ETag"])  # type: ignore[attr-defined]
+            facts.append(s3_of(path).info(str(path))["ETag"])
             continue
         status = path.stat()
         facts += [status.st_size, status.st_mtime_ns]
@@ -46,7 +46,7 @@ def fingerprint(paths: Iterable[Path]) -> str:
 
 
 def _remote_tree(source: Path) -> Tree:
-    names = source.fs.find(str(source))  # type: ignore[attr-defined]
+    names = s3_of(source).find(str(source))
     found = [
         PurePosixPath(name).relative_to(str(source).removeprefix("s3://"))
         for name in names

@@ -80,7 +80,7 @@ def fit_artefacts(stretches: list[np.ndarray], names: Sequence[str], rate_hz: in
     if rank < 2:
         return Artefacts(usable, np.empty((len(usable), 0)), np.empty(0, int))
     mixing = _mixing(thinned, rank, rate_hz, seed)
-    frontal = np.array([bool(_FRONTAL.search(names[channel])) for channel in usable])
+    frontal = np.array([bool(_FRONTAL.search(names[channel])) for channel in usable.tolist()])
     findings = [
         _judge(weights.astype(np.float32) @ x, pattern, frontal, rate_hz)
         for weights, pattern in zip(_inverse(mixing), mixing.T, strict=True)

@@ -138,7 +138,8 @@ def tested_rows(candidate: Candidate, patient: str, examples: Examples, test: Sp
 
 def fit_fold(candidates: Sequence[Candidate], fold: Fold, training: Training, alarms: AlarmRule) -> Fitted:
     """Of several candidates, the one with the best AUC over the inner folds is fitted."""
-    model, tried = training.model, []
+    model = training.model
+    tried: list[tuple[float, Candidate, Sample, dict[int, Split], Found | None]] = []
     with ExitStack() as cleanup:
         for candidate in candidates:
             try:

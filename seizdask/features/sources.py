@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class LiveMaps:
         parts = []
         for group in _groups(windows, per_read):
             request = Request(feature, int(group[0]), int(group[-1] - group[0]) + 1)
-            computed = compute([request], self.read, self.rate_hz, self.artefacts)[0][variable]
+            computed: Any = compute([request], self.read, self.rate_hz, self.artefacts)[0][variable]
             parts.append(_examples(computed[:, *selection])[group - group[0]])
         return np.concatenate(parts)
 

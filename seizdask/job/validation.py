@@ -10,7 +10,7 @@ from seizdask.job.fields import KeyProblem, Section
 
 Spec = TypeVar("Spec", bound=Section)
 _MOST_SHOWN = 8
-_FLAGS = {
+_FLAGS: dict[Key, str] = {
     ("output",): " or pass --output",
     ("corpus",): " with `source:` in it, or pass --source",
     ("corpus", "source"): " or pass --source",

@@ -44,7 +44,8 @@ def publish(stages: Stages, laid_out: Design, failed: dict[str, str], force: boo
     )
     tables["seizures"] = ledger(job.experiments, blueprint.recordings, blueprint.seizures)
     tables["quality"] = stages.tables["quality"]
-    linked, index, warned = {}, [], defaultdict(list)
+    linked, index = {}, []
+    warned: dict[tuple[str, str], list[str]] = defaultdict(list)
     for search in laid_out.searches:
         result = found.get(search.key, {})
         if result.get("has_model"):

@@ -22,6 +22,7 @@ from seizdask.progress import messages_shown
 from seizdask.store import files, results
 from seizdask.store.lock import Lease, holding
 from seizdask.study.core import Study, open_study
+from seizdask.terminal import remarks_on_many
 from seizdask.timeline import HOUR_S
 
 if TYPE_CHECKING:
@@ -78,9 +79,9 @@ def _announce(blueprint: Blueprint) -> None:
         counted(len(corpus.seizures), "seizure"),
     ]
     log.info(f"Corpus ({'simulated, ' * corpus.simulated}{corpus.format}): {', '.join(sizes)}")
-    corrections = [note for note in corpus.notes if not note.failure]
-    for note in corrections[:5]:
-        log.info(f"Note: {note}")
+    corrections = remarks_on_many((note.subject, note.text) for note in corpus.notes if not note.failure)
+    for text in corrections[:5]:
+        log.info(f"Note: {text}")
     if len(corrections) > 5:
         log.info(f"{counted(len(corrections) - 5, 'more note')}: see `seizdask inspect` or the report.")
 

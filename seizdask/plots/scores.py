@@ -53,13 +53,12 @@ def leakage(study: Study, score: str = "auc", **chosen: Any) -> Figure:
     rows = _scored(study, score, **without(row, "protocol"))
     order = {patient: i for i, patient in enumerate(dict.fromkeys(rows_where(study.scores, **row).patient))}
     title = f"Leaky against leak-free: {caption(row).rpartition(',')[0]}"
-    figure, axes = new_figure(study, title, (8, 1.7 + 0.24 * min(len(order), 40)))
-    reach = rows.groupby("patient")[score].agg(["min", "max"])
-    axes.hlines(reach.index.map(order), reach["min"], reach["max"], color="#cccccc", zorder=1)
-    for protocol, part in rows.groupby("protocol", sort=False):
+    figure, axes = new_figure(study, title, (8, 1.7 + 0.32 * min(len(order), 40)))
+    axes.hlines(np.arange(1, len(order)) - 0.5, 0, 1, "#e2e2e2", transform=axes.get_yaxis_transform())
+    for i, (protocol, part) in enumerate(rows.groupby("protocol", sort=False)):
         axes.plot(
             part[score],
-            part.patient.map(order),
+            part.patient.map(order) + (i - (rows.protocol.nunique() - 1) / 2) * 0.22,
             linestyle="",
             alpha=0.85,
             label=protocol_label(str(protocol)),
@@ -172,7 +171,9 @@ def warning_curve(study: Study, **chosen: Any) -> Figure:
         axes.plot(
             means.time_in_warning,
             means.seizure_sensitivity,
-            markersize=5,
+            linestyle="",
+            markersize=6,
+            alpha=0.7,
             label=protocol_label(str(protocol)),
             **PROTOCOL_STYLE[str(protocol)],
         )

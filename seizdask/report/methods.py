@@ -82,6 +82,6 @@ def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
     span = f"last {counted(alarms['n'], 'window')}" if "n" in alarms else f"windows of the last {sop}"
     yield (
         f"An alarm was raised when {share} of the {span} were positive, and was true if a seizure began within {sop} after "
-        "the horizon. A patient beat chance if both Schelter's random predictor and surrogate onsets gave p < 0.05 after "
-        "Šidák's correction for every input and horizon tried."
+        "the horizon. A patient beat chance if Schelter's random predictor, onsets moved anywhere and onsets moved nearby "
+        "all gave p < 0.05 after Šidák's correction for every input and horizon tried."
     )

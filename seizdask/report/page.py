@@ -29,7 +29,7 @@ _TITLES = {
     "seizure_sensitivity": "seizures announced", "false_alarms_per_h": "false alarms/h", "file_onset_s": "onset in file (s)",
     "p_adjusted": "adjusted p", "event_f1": "event F1", "kruskal_wallis_p": "Kruskal–Wallis p", "n_shared_seizures": "shared seizures",
 }  # fmt: skip
-_AS_GIVEN = {"sph_min", "file_onset_s", "n_beat_chance"}
+_AS_GIVEN = {"sph_min", "file_onset_s", "n_beat_chance", "n_shared_seizures"}
 
 
 @dataclass(frozen=True)

@@ -60,12 +60,12 @@ def compare_horizons(scores: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFra
         if len(samples) < 2:
             continue
         h, p = stats.kruskal(*samples) if group.accuracy.nunique() > 1 else (0.0, 1.0)
-        shared, paired = 0, np.nan
+        shared, paired = None, np.nan
         if key in by_key:
             table = by_key[key].pivot_table("predicted", ["patient", "onset_s"], "sph_min", "max").dropna()
             shared, paired = len(table), paired_p(table.to_numpy(bool))
         rows.append([*key, len(samples), group.patient.nunique(), h, p, shared, paired])
-    return pd.DataFrame(rows, columns=HORIZON_COLUMNS)
+    return pd.DataFrame(rows, columns=HORIZON_COLUMNS).astype({"n_shared_seizures": "Int64"})
 
 
 def paired_p(predicted: np.ndarray) -> float:

@@ -10,6 +10,7 @@ from seizdask.timeline import HOUR_S
 
 SIGNIFICANCE = 0.05
 _SURROGATE_GRID_S = 10.0
+_NEARBY_WARNINGS = 4  # times SPH + SOP, either way
 _DRAWS_AT_ONCE = 1 << 20
 
 
@@ -34,23 +35,34 @@ def n_surrogates(tries: int) -> int:
     return min(max(10_000, 1000 * tries), 200_000) - 1
 
 
-def surrogate_p(
+def surrogate_ps(
     forecast: Forecast, alarms: Alarms, onsets: np.ndarray, surrogates: int, rng: np.random.Generator
-) -> float:
+) -> tuple[float, float]:
     """Keep the alarms and move the onsets: p = (1 + surrogates at least as good) / (surrogates + 1).
 
-    An onset may move to any scored time at which a real seizure would have been used.
+    An onset may move to any scored time at which a real seizure would have been used: for the first p
+    anywhere, and for the second only nearby. Where seizures come hours apart, slow drift lets a model learn
+    the day on which they came. Its alarms then beat onsets anywhere, but not onsets nearby.
     """
     observed = int((~np.isnan(alarms.lead_s(onsets))).sum())
     rules, scored = forecast.labels.rules, forecast.scored
     times = scored.window_starts(1e-3, _SURROGATE_GRID_S)
     ends = times - forecast.sph_at(times)
     before_s = scored.seconds_before(ends) - scored.seconds_before(ends - rules.preictal_s)
-    announced = ~np.isnan(alarms.lead_s(times[before_s >= rules.min_preictal_s]))
-    if not observed or not len(announced):
-        return 1.0
-    as_good, batch = 0, max(1, _DRAWS_AT_ONCE // len(onsets))
-    for done in range(0, surrogates, batch):
-        moved = rng.integers(len(announced), size=(min(batch, surrogates - done), len(onsets)))
-        as_good += int((announced[moved].sum(1) >= observed).sum())
-    return (1 + as_good) / (surrogates + 1)
+    times = np.union1d(times[before_s >= rules.min_preictal_s], onsets)
+    announced = ~np.isnan(alarms.lead_s(times))
+
+    def p_within(reach_s: np.ndarray | float) -> float:
+        first, last = (
+            np.searchsorted(times, onsets - reach_s),
+            np.searchsorted(times, onsets + reach_s, "right"),
+        )
+        as_good, batch = 0, max(1, _DRAWS_AT_ONCE // len(onsets))
+        for done in range(0, surrogates, batch):
+            moved = rng.integers(first, last, size=(min(batch, surrogates - done), len(onsets)))
+            as_good += int((announced[moved].sum(1) >= observed).sum())
+        return (1 + as_good) / (surrogates + 1)
+
+    if not observed:
+        return 1.0, 1.0
+    return p_within(np.inf), p_within(_NEARBY_WARNINGS * (forecast.sph_at(onsets) + alarms.sop_s))

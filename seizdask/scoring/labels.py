@@ -165,7 +165,7 @@ def with_invented_onsets(labels: Labels, rng: np.random.Generator) -> History:
         before_s = recorded.seconds_before(ends) - recorded.seconds_before(ends - rules.preictal_s)
         places = places[before_s >= rules.min_preictal_s]
     apart_s = max(rules.cluster_gap_s, rules.postictal_s + rules.run_up_s) + durations.max(initial=0)
-    onsets = []
+    onsets: list[float] = []
     while len(places) and len(onsets) < len(durations):
         onsets.append(places[0])
         places = places[np.abs(places - places[0]) >= apart_s]

@@ -37,8 +37,10 @@ def judge(
         int(scores["n_predicted"]), len(onsets), rate, alarms.sop_s
     )
     rng = np.random.default_rng(seed)
-    scores["p_surrogate"] = chance.surrogate_p(forecast, alarms, onsets, chance.n_surrogates(tries), rng)
-    scores["p_adjusted"] = chance.corrected(max(scores["p_chance"], scores["p_surrogate"]), tries)
+    moved = chance.surrogate_ps(forecast, alarms, onsets, chance.n_surrogates(tries), rng)
+    scores["p_surrogate"], scores["p_nearby"] = moved
+    scores["p_adjusted"] = chance.corrected(max(scores["p_chance"], *moved), tries)
+
     kinds = np.where(alarms.true, "true", np.where(alarms.late, "late", "false"))
     ends = alarms.times + alarms.sph_s + alarms.sop_s
     points = ((level, forecast.alarms(level).scores(onsets)) for level in THRESHOLDS)

@@ -9,16 +9,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from seizdask.paths import is_remote
-
-
-def _s3(path: Path) -> Any:
-    return path.fs  # type: ignore[attr-defined]
+from seizdask.paths import is_remote, s3_of
 
 
 def write_bytes(path: Path, data: bytes) -> None:
     if is_remote(path):
-        _s3(path).pipe_file(str(path), data)
+        s3_of(path).pipe_file(str(path), data)
         return
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
@@ -60,8 +56,10 @@ def list_files(folder: Path) -> set[str]:
     """Every file below the folder, relative to it, with forward slashes."""
     if is_remote(folder):
         prefix = len(str(folder).removeprefix("s3://").rstrip("/")) + 1
-        return {name[prefix:] for name in _s3(folder).find(str(folder)) if name[prefix:] and name[-1] != "/"}
-    found = set()
+        return {
+            name[prefix:] for name in s3_of(folder).find(str(folder)) if name[prefix:] and name[-1] != "/"
+        }
+    found: set[str] = set()
     for parent, _, names in os.walk(folder):
         within = parent[len(str(folder)) + 1 :].replace(os.sep, "/")
         found.update(f"{within}/{name}" if within else name for name in names)
@@ -71,9 +69,9 @@ def list_files(folder: Path) -> set[str]:
 def remove(folder: Path, names: Iterable[str]) -> None:
     if is_remote(folder):
         for name in names:
-            _s3(folder).rm_file(str(folder / name))
+            s3_of(folder).rm_file(str(folder / name))
         return
-    parents = set()
+    parents: set[Path] = set()
     for name in names:
         (folder / name).unlink(missing_ok=True)
         parents.update(Path(name).parents)
@@ -96,7 +94,7 @@ def remove_partial(root: Path, folders: Iterable[str]) -> None:
 def copy(source: Path, target: Path) -> None:
     """On a disk that allows it, a second name for the same bytes."""
     if is_remote(source):
-        _s3(source).cp_file(str(source), str(target))
+        s3_of(source).cp_file(str(source), str(target))
         return
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")

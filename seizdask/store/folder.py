@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from seizdask.errors import SeizdaskError, listing
-from seizdask.paths import is_remote
+from seizdask.paths import is_remote, s3_of
 from seizdask.schema import FORMAT_VERSION
 from seizdask.store import files
 
@@ -63,7 +63,7 @@ class StudyFolder:
         """Refuse a place that holds anything but a study."""
         if is_remote(self.root):
             bucket = str(self.root).split("/")[2]
-            if not self.root.fs.exists(bucket):  # type: ignore[attr-defined]
+            if not s3_of(self.root).exists(bucket):
                 raise SeizdaskError(
                     f"output: there is no bucket {bucket!r}, or no right to list it. Create it first."
                 )

@@ -24,7 +24,7 @@ import filelock
 import psutil
 
 from seizdask.errors import RunStopped, SeizdaskError
-from seizdask.paths import is_remote
+from seizdask.paths import is_remote, s3_of
 from seizdask.store import files
 from seizdask.store.folder import StudyFolder
 
@@ -152,7 +152,7 @@ class _Slot:
     def read(self) -> dict[str, Any] | None:
         if is_remote(self._path):
             try:
-                self._tag = self._path.fs.info(str(self._path))["ETag"]  # type: ignore[attr-defined]
+                self._tag = s3_of(self._path).info(str(self._path))["ETag"]
             except FileNotFoundError:
                 self._tag = None
         return files.read_json(self._path)
@@ -164,9 +164,9 @@ class _Slot:
         bucket, _, key = str(self._path).removeprefix("s3://").partition("/")
         condition = {"IfMatch": self._tag} if self._tag else {"IfNoneMatch": "*"}
         try:
-            self._path.fs.call_s3(
+            s3_of(self._path).call_s3(
                 "put_object", Bucket=bucket, Key=key, Body=json.dumps(content).encode(), **condition
-            )  # type: ignore[attr-defined]
+            )
         except OSError:
             if self.read() is None:
                 raise

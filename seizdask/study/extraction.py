@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import operator
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import dask.array as da
 import numpy as np
@@ -114,19 +115,19 @@ def _graph(signal: da.Array, origin: int, rate_hz: int, whole: Request) -> dict[
     for k, request in enumerate(requests):
         start, stop = request.needs(rate_hz)
         chunks = range(
-            max(0, np.searchsorted(edges, start, "right") - 1),
-            min(len(edges) - 1, np.searchsorted(edges, stop)),
+            max(0, bisect_right(edges, start) - 1),
+            min(len(edges) - 1, bisect_left(edges, stop)),
         )
         block = partial(_block, request, rate_hz, [int(edges[i]) for i in chunks])
         tasks |= {(name, p, k): (block, [(signal.name, p, 0, i) for i in chunks]) for p in range(n_patients)}
-    computed = HighLevelGraph.from_collections(name, tasks, dependencies=[signal])
+    computed = HighLevelGraph.from_collections(name, tasks, dependencies=[cast(Any, signal)])
     arrays = {}
     for variable in feature.variables:
         own, sizes = (
             f"{variable.name}-{name}",
             [n_channels, *(len(feature.coords(rate_hz)[dim]) for dim in variable.own_dims)],
         )
-        picked = {
+        picked: dict[Any, Any] = {
             (own, p, *[0] * len(sizes), k): (operator.itemgetter(variable.name), (name, p, k))
             for _, p, k in tasks
         }

@@ -14,7 +14,7 @@ from seizdask.corpora.tree import Tree
 from seizdask.errors import SeizdaskError, listing
 
 _PUBLISHED: tuple[type[Format], ...] = (ChbMit, Siena, Bids, Tusz, Freiburg)
-FORMATS = {kind.name: kind for kind in (*_PUBLISHED, OwnData)}
+FORMATS = {kind.name: kind for kind in _PUBLISHED} | {OwnData.name: OwnData}
 
 
 def choose_format(tree: Tree, options: CorpusOptions) -> Format:

@@ -78,7 +78,7 @@ class Siena(Format):
     def _entries(self, listed: PurePosixPath) -> list[_Entry]:
         """A seizure without a file name of its own is in the file named last."""
         entries: list[_Entry] = []
-        name, registration = "", []
+        name, registration = "", list[int]()
 
         def error(line: int, text: str) -> SeizdaskError:
             return SeizdaskError(f"{listed}, line {line}: {text}. Mend it, or download it again.")

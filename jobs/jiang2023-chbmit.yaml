@@ -1,0 +1,35 @@
+# Jiang, Liu, Liu and Wu 2023, doi 10.3389/fnins.2023.1191683: phase-amplitude coupling and random forests.
+#   seizdask run jiang2023-chbmit --source CHBMIT --output STUDY
+preprocess: {notch: 60, ica: true}
+features:
+  pac: {window: 30s, step: 15s}
+  spectral: {window: 30s, step: 15s}
+experiments:
+  - name: jiang
+    inputs: ["pac/*", "spectral/*"]
+    grid: {n_estimators: [50, 100, 200], max_depth: [5, 10, null], min_samples_split: [2, 5, 10]}
+    sph: [5min, 10min, 15min]
+    labels: jiang
+    protocols: [shuffled, seizure]
+    folds: 10
+    controls: [time-of-day]
+    save_models: false
+    published:
+      - {input: spectral/gamma, sph: 5min, accuracy: 0.9587}
+      - {input: pac/beta-gamma, sph: 5min, accuracy: 0.8942}
+  - name: across-patients
+    inputs: [pac/beta-gamma, spectral/gamma]
+    labels: jiang
+    protocols: [chronological, patient]
+    max_windows: 500
+  - name: baseline
+    model: logistic
+    inputs: [relative-power]
+    labels: jiang
+    protocols: [shuffled, seizure, chronological, patient]
+remarks:
+  - The paper names the three settings that it searched, but not their values. The grid is ours.
+  - The paper removes ICA components by eye. Here one ICA is fitted for each patient, and rules judge its components.
+  - Only lead seizures with at least 10 min of recorded preictal time are used. The paper does not say which it used.
+  - The paper's protocol is `shuffled`, which is leaky. Its figures are comparable with that column only.
+  - Of the 25 band pairs, only the 10 whose phase band is the lower are coupling in the usual sense.

@@ -1,0 +1,37 @@
+# Jiang, Liu, Liu and Wu 2023, doi 10.3389/fnins.2023.1191683: phase-amplitude coupling and random forests.
+#   seizdask run jiang2023-siena --source SIENA --output STUDY
+preprocess: {notch: 50, ica: true}
+features:
+  pac: {window: 30s, step: 15s, bands: [theta, alpha, beta, gamma]}
+  spectral: {window: 30s, step: 15s, bands: [theta, alpha, beta, gamma]}
+experiments:
+  - name: jiang
+    inputs: ["pac/*", "spectral/*"]
+    grid: {n_estimators: [50, 100, 200], max_depth: [5, 10, null], min_samples_split: [2, 5, 10]}
+    sph: [5min, 10min, 15min]
+    labels: jiang
+    protocols: [shuffled, seizure]
+    folds: 10
+    controls: [time-of-day]
+    save_models: false
+    published:
+      - {input: pac/beta-gamma, sph: 5min, accuracy: 0.8571}
+  - name: across-patients
+    inputs: [pac/beta-gamma, spectral/gamma]
+    labels: jiang
+    protocols: [patient]
+    max_windows: 500
+  - name: baseline
+    model: logistic
+    inputs: [relative-power]
+    labels: jiang
+    protocols: [shuffled, seizure, patient]
+remarks:
+  - The paper names the three settings that it searched, but not their values. The grid is ours.
+  - The paper removes ICA components by eye. Here one ICA is fitted for each patient, and rules judge its components.
+  - Only lead seizures with at least 10 min of recorded preictal time are used. The paper does not say which it used.
+  - The paper's protocol is `shuffled`, which is leaky. Its figures are comparable with that column only.
+  - Of the 16 band pairs, only the 6 whose phase band is the lower are coupling in the usual sense.
+  - The delta band is left out, as in the paper.
+  - The paper also leaves out PN00 and PN10. Here the ledger decides; to follow the paper, list the other patients in corpus.patients.
+  - The time between Siena's files is unknown, so there is no `chronological` protocol.
