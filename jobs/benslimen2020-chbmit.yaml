@@ -20,7 +20,7 @@ experiments:
     labels: {preictal: 40min}
     protocols: [shuffled, seizure, chronological]
 remarks:
-  - The paper gives the share of seizures predicted, but no false alarms. Read ours beside the false alarms an hour.
+  - The paper gives the share of seizures predicted, but no false-alarm rate. Read ours beside the false alarms an hour.
   - The paper has no horizon, which is SPH 0 here. Its threshold comes from one interictal hour; ours from one in each training fold.
   - The paper's mean of 7 windows is centred, so it uses the future. Here it is stamped at the end of its last window.
   - A spike must reach 100 µV in both height and prominence, and its width is taken at half prominence. The paper does not say.

@@ -23,7 +23,7 @@ experiments:
     labels: {preictal: 55min}
     protocols: [shuffled, seizure]
 remarks:
-  - The paper's protocol is `shuffled`, which is leaky. Its figures are comparable with that column only.
+  - The paper describes no split by seizure or by time, so we take its protocol to be `shuffled`, which is leaky.
   - The paper does not list its 18 channels. These are the first 18 of CHB-MIT's montage.
   - The paper overlaps preictal windows by half. Here all windows overlap by half, so that spacing cannot give the class away.
   - We chose 12 windows of history, 16 hidden values, Chebyshev order 2, 10 epochs and at most 4,000 windows of each class.

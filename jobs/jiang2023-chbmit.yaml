@@ -29,7 +29,7 @@ experiments:
     protocols: [shuffled, seizure, chronological, patient]
 remarks:
   - The paper names the three settings that it searched, but not their values. The grid is ours.
-  - The paper removes ICA components by eye. Here one ICA is fitted for each patient, and rules judge its components.
-  - Only lead seizures with at least 10 min of recorded preictal time are used. The paper does not say which it used.
+  - The paper does not say how ICA components were chosen. Here one ICA is fitted for each patient, and rules judge its components.
+  - As in the paper, only the leading seizure of a cluster is used. The 30 min between clusters, and the 10 min of recorded preictal time that it needs, are ours.
   - The paper's protocol is `shuffled`, which is leaky. Its figures are comparable with that column only.
   - Of the 25 band pairs, only the 10 whose phase band is the lower are coupling in the usual sense.

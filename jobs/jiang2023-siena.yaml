@@ -28,8 +28,8 @@ experiments:
     protocols: [shuffled, seizure, patient]
 remarks:
   - The paper names the three settings that it searched, but not their values. The grid is ours.
-  - The paper removes ICA components by eye. Here one ICA is fitted for each patient, and rules judge its components.
-  - Only lead seizures with at least 10 min of recorded preictal time are used. The paper does not say which it used.
+  - The paper does not say how ICA components were chosen. Here one ICA is fitted for each patient, and rules judge its components.
+  - As in the paper, only the leading seizure of a cluster is used. The 30 min between clusters, and the 10 min of recorded preictal time that it needs, are ours.
   - The paper's protocol is `shuffled`, which is leaky. Its figures are comparable with that column only.
   - Of the 16 band pairs, only the 6 whose phase band is the lower are coupling in the usual sense.
   - The delta band is left out, as in the paper.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from seizdask.timeline import HOUR_S
 CHANGES = ("coupling", "power", "spikes")
 _RATE_HZ = 256
 _PLANTED_S = 40 * 60
+_APART_S = 80 * 60
+_THREADS = 4
 _FILE_GAP_S = 4
 _DRIFT_S = 1500  # the width of the smoothing that makes the drift slow
 _SPIKE = (260 * np.hanning(21)).astype(np.float32)  # 39 ms wide at half height
@@ -62,87 +65,80 @@ def simulate(
     patients = {f"planted{i + 1:02}": changes for i in range(planted)} | {
         f"drift{i + 1:02}": () for i in range(drifting)
     }
-    with progress("Simulating", len(patients) * hours, " h") as advance:
+    with progress("Simulating", len(patients) * hours, " h") as advance, ThreadPoolExecutor(_THREADS) as pool:
         for name, own in patients.items():
-            patient = _Patient(
-                name, own, hours, seizures, channels, np.random.default_rng([seed, *name.encode()])
-            )
-            (root / name).mkdir()
-            entries = []
-            for hour in range(hours):
-                entries.append(patient.write_hour(root / name, hour))
+            patient = _Patient(root / name, own, hours, seizures, channels, [seed, *name.encode()])
+            patient.folder.mkdir()
+            entries = [f"Data Sampling Rate: {_RATE_HZ} Hz\n"]
+            for entry in pool.map(patient.write_hour, range(hours)):
+                entries.append(entry)
                 advance(1)
-            (root / name / f"{name}-summary.txt").write_text(
-                f"Data Sampling Rate: {_RATE_HZ} Hz\n\n" + "\n".join(entries)
-            )
+            (patient.folder / f"{name}-summary.txt").write_text("\n".join(entries))
     return root
+
+
+def _wandering_cosine(rng: np.random.Generator, hertz: float, jitter: float) -> np.ndarray:
+    steps = 2 * np.pi * hertz / _RATE_HZ + jitter * rng.standard_normal(HOUR_S * _RATE_HZ // 8)
+    turns = np.cumsum(np.repeat(steps / (2 * np.pi), 8))
+    return np.cos(np.float32(2 * np.pi) * (turns - np.floor(turns)).astype(np.float32))
 
 
 class _Patient:
     def __init__(
-        self,
-        name: str,
-        changes: Collection[str],
-        hours: int,
-        seizures: int,
-        channels: int,
-        rng: np.random.Generator,
+        self, folder: Path, changes: Collection[str], hours: int, seizures: int, channels: int, seed: list[int]
     ) -> None:
-        self.name, self.channels, self.rng = name, channels, rng
+        self.folder, self.name, self.channels, self.seed = folder, folder.name, channels, seed
+        rng = np.random.default_rng(seed)
         self.began = datetime(2001, 3, 1) + timedelta(minutes=int(rng.integers(24 * 60)))
-        # Counted in recorded seconds. A seizure stays within its file.
-        onsets = (
-            (np.arange(seizures) + rng.uniform(0.7, 0.9, seizures)) * hours * HOUR_S / max(seizures, 1)
-        ).astype(int)
+        # One seizure in each equal slot of recorded time, as irregularly as leaves room between them.
+        slot_s = hours * HOUR_S / max(seizures, 1)
+        play = np.clip(1 - _APART_S / slot_s, 0.1, 0.5)
+        onsets = ((np.arange(seizures) + rng.uniform(0.95 - play, 0.95, seizures)) * slot_s).astype(int)
+        # A seizure stays within its file.
         self.onsets = onsets - np.maximum(onsets % HOUR_S - (HOUR_S - 130), 0)
         self.offsets = self.onsets + rng.integers(70, 120, seizures)
         seconds = np.arange(hours * HOUR_S)[:, None]
         preictal = ((seconds >= self.onsets - _PLANTED_S) & (seconds < self.onsets)).any(1)
         self.ictal = ((seconds >= self.onsets) & (seconds < self.offsets)).any(1)
-        reach = 0.25 if name.startswith("planted") else 1.0
+        reach = 0.25 if self.name.startswith("planted") else 1.0
         self.levels = {
-            kind: reach * self._drift(len(seconds)) + 1.2 * preictal * (kind in changes) for kind in CHANGES
+            kind: reach * self._drift(rng, len(seconds)) + 1.2 * preictal * (kind in changes) for kind in CHANGES
         }
 
-    def _drift(self, n_seconds: int) -> np.ndarray:
+    def _drift(self, rng: np.random.Generator, n_seconds: int) -> np.ndarray:
         """(channel, second), between 0 and 1."""
         minutes = ndimage.gaussian_filter1d(
-            self.rng.normal(size=(self.channels, n_seconds // 60 + 1)), _DRIFT_S / 60, mode="wrap"
+            rng.normal(size=(self.channels, n_seconds // 60 + 1)), _DRIFT_S / 60, mode="wrap"
         )
         minutes = (1 + np.tanh(minutes / minutes.std(1, keepdims=True) * 0.7)) / 2
         return np.array([np.interp(np.arange(n_seconds) / 60, np.arange(len(row)), row) for row in minutes])
 
-    def _wandering_phase(self, hertz: float, jitter: float) -> np.ndarray:
-        steps = 2 * np.pi * hertz / _RATE_HZ + jitter * self.rng.standard_normal(HOUR_S * _RATE_HZ // 8)
-        return (np.cumsum(np.repeat(steps, 8)) % (2 * np.pi)).astype(np.float32)
-
     def _channel(self, channel: int, hour: int) -> np.ndarray:
+        rng = np.random.default_rng([*self.seed, channel, hour, 1])
         within, n = slice(hour * HOUR_S, (hour + 1) * HOUR_S), HOUR_S * _RATE_HZ
         coupling, power = (
             np.repeat(self.levels[k][channel, within].astype(np.float32), _RATE_HZ) for k in CHANGES[:2]
         )
         x = signal.lfilter(
-            *np.array([[4, 0], [1, -0.96]], np.float32), self.rng.standard_normal(n, np.float32)
+            *np.array([[4, 0], [1, -0.96]], np.float32), rng.standard_normal(n, np.float32)
         )
-        beta = np.cos(self._wandering_phase(18, 0.04))
-        x += 12 * beta + (5 + 3 * power) * (1 + (0.1 + 0.6 * coupling) * beta) * np.cos(
-            self._wandering_phase(55, 0.05)
-        )
+        beta = _wandering_cosine(rng, 18, 0.04)
+        x += 12 * beta + (5 + 3 * power) * (1 + (0.1 + 0.6 * coupling) * beta) * _wandering_cosine(rng, 55, 0.05)
         per_second = (
             0.03
             + 0.3 * self.levels["spikes"][channel, within] ** 3
             + 1.5 * (self.levels["spikes"][channel, within] > 1)
         )
-        seconds = np.repeat(np.arange(HOUR_S), self.rng.poisson(per_second))
+        seconds = np.repeat(np.arange(HOUR_S), rng.poisson(per_second))
         x[
-            (seconds * _RATE_HZ + self.rng.integers(_RATE_HZ - len(_SPIKE), size=len(seconds)))[:, None]
+            (seconds * _RATE_HZ + rng.integers(_RATE_HZ - len(_SPIKE), size=len(seconds)))[:, None]
             + np.arange(len(_SPIKE))
         ] += _SPIKE
         ictal = np.flatnonzero(np.repeat(self.ictal[within], _RATE_HZ))
         x[ictal] += 140 * signal.sawtooth(2 * np.pi * 3.5 * ictal / _RATE_HZ + channel, 0.8)
         return np.clip(x, -800, 800)
 
-    def write_hour(self, folder: Path, hour: int) -> str:
+    def write_hour(self, hour: int) -> str:
         """Returns the file's entry in the summary."""
         name, start = (
             f"{self.name}_{hour + 1:02}.edf",
@@ -158,7 +154,7 @@ class _Patient:
             for i in range(self.channels)
         ]
         edfio.Edf(signals, recording=edfio.Recording(startdate=start.date()), starttime=start.time()).write(
-            folder / name
+            self.folder / name
         )
         own = self.onsets // HOUR_S == hour
         lines = [
