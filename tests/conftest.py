@@ -1,0 +1,47 @@
+import logging
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import corpora, jobs
+
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=40, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A real cluster of one worker process, shared so that each test does not wait for its own."""
+    from distributed import Client, LocalCluster
+
+    addresses = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", silence_logs=logging.CRITICAL, **addresses) as cluster,
+        Client(cluster, set_as_default=False) as connected,
+    ):
+        yield connected
+
+
+@pytest.fixture(scope="session")
+def source(tmp_path_factory):
+    """Two patients with three seizures each. Tests that change a corpus copy it."""
+    return corpora.own_corpus(tmp_path_factory.mktemp("source"))
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory, source, client):
+    """A finished study with every feature and protocol, for tests that only read."""
+    windows = {"window": "10s", "step": "10s"}
+    features = jobs.FEATURES | {"pac": windows | {"bands": jobs.BANDS}, "spectrum": windows, "spikes": {}, "wpd": {}}
+    main = {
+        "inputs": ["power", "pac/beta-gamma", "spectral/beta"], "sph": ["30s", "1min"], "select": True,
+        "protocols": ["shuffled", "seizure", "chronological", "patient"], "save_models": True,
+        "controls": ["time-of-day", "invented-onsets"],
+    }  # fmt: skip
+    detection = {"name": "detect", "task": "detection", "save_models": True}
+    job = jobs.write_job(tmp_path_factory.mktemp("full"), source, main, detection, features=features)
+    return jobs.run(job, client)

@@ -1,0 +1,67 @@
+import shutil
+
+import mne
+import numpy as np
+import pytest
+
+from tests.support import needs
+from tests.support.corpora import notes_of, scan, seizures_of, signal_of
+from tests.support.edf import write_edf, write_hollow
+from tests.support.reference import brown_noise
+
+RUN = "sub-01/eeg/sub-01_task-x_run-{}_{}"
+
+
+@pytest.mark.parametrize(
+    ("events", "expected"),
+    [
+        ("onset\tduration\teventType\n0\t3\tbckg\n3.5\t4\tsz_foc_ia\n", (3.5, 7.5)),
+        ("\ufeffonset\tduration\ttrial_type\n1\t0\tphotic\n3.5\t4\tseizure\n", (3.5, 7.5)),
+        ("onset\tduration\ttrial_type\n3.5\tn/a\tsz onset\n7.5\tn/a\tsz offset\n", (3.5, 7.5)),
+        ("onset\tduration\ttrial_type\n3.5\tn/a\tseizure\n", (3.5, 63.5)),
+    ],
+)
+def test_dialects(tmp_path, events, expected):
+    write_hollow(tmp_path / RUN.format(1, "eeg.edf"))
+    (tmp_path / RUN.format(1, "events.tsv")).write_text(events)
+    corpus = scan(tmp_path)
+    assert (corpus.format, seizures_of(corpus)) == ("bids", [(RUN.format(1, "eeg.edf"), *expected)])
+
+
+def test_scans_give_the_clock(tmp_path):
+    for run in (2, 10):
+        write_edf(tmp_path / RUN.format(run, "eeg.edf"), ["T8-P8-0", "--0", "T8-P8-1"], date="01.01.85", seed=run)
+    rows = [f"{RUN.format(run, 'eeg.edf')[7:]}\t2020-05-0{day}T10:00:00Z" for run, day in [(10, 3), (2, 1)]]
+    (tmp_path / "sub-01" / "sub-01_scans.tsv").write_text("\n".join(["filename\tacq_time", *rows]))
+    corpus = scan(tmp_path)
+    assert ([recording.start_s for recording in corpus.recordings], corpus.channels) == ([0, 2 * 86400], ("T8-P8",))
+
+
+def test_intracranial_signal_in_a_format_that_only_mne_reads(tmp_path):
+    x, folder = brown_noise((3, 5000)), tmp_path / "sub-01" / "ieeg"
+    folder.mkdir(parents=True)
+    info = mne.create_info(["LA1", "LA2", "LA3"], 500, "seeg")
+    mne.io.RawArray(x * 1e-6, info, verbose="error").save(folder / "sub-01_task-x_ieeg.fif", verbose="error")
+    (folder / "sub-01_task-x_channels.tsv").write_text("name\ttype\tstatus\nLA1\tSEEG\tgood\nLA2\tSEEG\tbad\nLA3\tSEEG\tgood")
+    corpus = scan(tmp_path)
+    np.testing.assert_allclose(signal_of(corpus), x[[0, 2]], atol=1e-3)
+    assert "marked bad" in notes_of(corpus)
+
+
+def test_an_unfetched_clone_says_so(tmp_path):
+    write_edf(tmp_path / RUN.format(1, "eeg.edf"))
+    (tmp_path / RUN.format(2, "eeg.edf")).symlink_to("../../.git/annex/objects/x")
+    assert "datalad get" in scan(tmp_path).failures[0].text
+
+
+@pytest.mark.parametrize("name", ["chbmit", "siena", "szcore-siena"])
+def test_real_metadata(tmp_path, name):
+    root = shutil.copytree(needs.real(f"bids/{name}"), tmp_path / name, copy_function=shutil.copyfile)
+    tables = list(root.rglob("sub-*_events.tsv"))
+    for table in tables:
+        write_hollow(table.with_name(table.name.replace("events.tsv", "eeg.edf")), seconds=3600 if name == "chbmit" else 50000)
+    rows = [line.split("\t") for table in tables for line in table.read_text().splitlines()[1:] if "bckg" not in line]
+    corpus = scan(root)
+    assert rows
+    assert sorted(onset for _, onset, _ in seizures_of(corpus)) == sorted(float(row[0]) for row in rows)
+    assert not corpus.failures

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from seizdask.evaluation import fitting, protocols
+from seizdask.scoring.alarms import AlarmRule
+from seizdask.scoring.labels import LabelRules, Labels
+from tests.support import cohort
+from tests.support.cohort import HOUR, SMALL_FOREST, Simulated, history
+
+PAST = history(36, np.array([4, 11, 17, 25, 33]) * HOUR)
+
+
+@pytest.mark.parametrize("protocol", ["seizure", "chronological"])
+def test_a_planted_change_is_found(protocol):
+    scores = cohort.score(Simulated.make(0, PAST, effect=5), protocol).scores
+    assert scores["auc"] > 0.95
+    assert scores["p_adjusted"] < 0.05
+    assert scores["brier_skill"] > 0.3
+
+
+def test_drift_scores_high_only_when_shuffled():
+    patients = [Simulated.make(i, history(36, cohort.onsets(np.random.default_rng(i), 36, 5))) for i in range(12)]
+    leaky, honest = ([cohort.score(p, protocol).scores["auc"] for p in patients] for protocol in ("shuffled", "seizure"))
+    assert min(leaky) > 0.9
+    assert np.mean(honest) == pytest.approx(0.5, abs=0.12)
+
+
+def test_test_data_is_never_balanced():
+    patient, labels = Simulated.make(0, PAST), Labels(PAST, LabelRules())
+    numbered = dict(enumerate(cohort.folds_of("seizure", labels)))
+    tables, _ = protocols.held_out([cohort.candidate({"p": patient})], numbered, SMALL_FOREST, AlarmRule())
+    np.testing.assert_array_equal(np.sort(np.concatenate([table.time for table in tables])), patient.starts)
+
+
+def test_selection_picks_the_input_that_carries_the_change():
+    inputs = [cohort.candidate({"p": Simulated.make(i, PAST, 5 * (i == 1))}, name=str(i)) for i in range(3)]
+    each = cohort.folds_of("seizure", Labels(PAST, LabelRules()))
+    assert {fitting.fit_fold(inputs, fold, SMALL_FOREST, AlarmRule()).candidate.input.name for fold in each} == {"1"}

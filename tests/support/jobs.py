@@ -1,0 +1,62 @@
+"""Quick jobs for the corpora of `tests.support.corpora`, and ways to run and compare them."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import xarray as xr
+import yaml
+
+import seizdask
+
+BANDS = {"theta": [4, 8], "beta": [13, 30], "gamma": [30, 45]}
+LABELS = {"preictal": "3min", "postictal": "1min", "interictal_gap": "4min", "cluster_gap": "5min"}
+EXPERIMENT = {
+    "name": "main", "inputs": ["power"], "grid": {"n_estimators": [8]}, "sph": ["30s"], "labels": LABELS,
+    "embargo": "30s", "protocols": ["seizure"], "folds": 3, "save_models": False,
+}  # fmt: skip
+FEATURES = {"spectral": {"window": "10s", "step": "10s", "bands": BANDS}}
+COMMAND = [sys.executable, "-m", "seizdask"]
+
+
+def write_job(folder, source, *experiments, **keys):
+    """Each of `experiments` is what differs from EXPERIMENT."""
+    job = {"corpus": {"source": str(source)} | keys.pop("corpus", {}), "output": "study", "features": FEATURES}
+    job["experiments"] = [EXPERIMENT | changes for changes in experiments or [{}]]
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "job.yaml").write_text(yaml.safe_dump(job | keys, sort_keys=False))
+    return folder / "job.yaml"
+
+
+def run(job, client, **options):
+    return seizdask.run(seizdask.load_job(job), client, progress=False, **options)
+
+
+def command(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+
+
+def computed(study):
+    """How many units each stage of the latest run computed, where it is any."""
+    stages = json.loads((study.path / "runs" / "latest.json").read_text())["stages"]
+    return {name: stage["computed"] for name, stage in stages.items() if stage["computed"]}
+
+
+def assert_same_scores(study, expected):
+    assert (expected.scores.status == "ok").any()
+    pd.testing.assert_frame_equal(study.scores, expected.scores, check_exact=True)
+
+
+def assert_same_study(study, expected):
+    """Value for value, read from the files as another program would."""
+    assert list(study.features) == list(expected.features)
+    for store in ["corpus.zarr", *(f"features/{name}.zarr" for name in expected.features)]:
+        ours, theirs = (xr.open_zarr(each.path / store, chunks=None).load() for each in (study, expected))
+        xr.testing.assert_identical(ours, theirs)
+    for name in ("scores", "ledger", "alarms", "folds", "summary", "recordings", "seizures", "quality", "notes"):
+        pd.testing.assert_frame_equal(study.table(name), expected.table(name), check_exact=True)
+    pd.testing.assert_frame_equal(study.predictions, expected.predictions, check_exact=True)
+    for folder in ("results/predictions.parquet", "models"):
+        ours, theirs = ([path for path in (each.path / folder).rglob("*") if path.is_file()] for each in (study, expected))
+        assert len(ours) == len(theirs)
