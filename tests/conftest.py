@@ -1,9 +1,11 @@
 import logging
 import os
 
+import filelock
 import pytest
 from hypothesis import HealthCheck, settings
 
+import seizdask
 from tests.support import corpora, jobs
 
 settings.register_profile(
@@ -45,3 +47,22 @@ def study(tmp_path_factory, source, client):
     detection = {"name": "detect", "task": "detection", "save_models": True}
     job = jobs.write_job(tmp_path_factory.mktemp("full"), source, main, detection, features=features)
     return jobs.run(job, client)
+
+
+@pytest.fixture(scope="session")
+def plain(tmp_path_factory, source, client):
+    """The study that the plainest job gives, which every kind of cluster must give too."""
+    return jobs.run(jobs.write_job(tmp_path_factory.mktemp("plain"), source), client)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The study of `seizdask demo`, made once however many processes run tests."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base) / "demo"
+    with filelock.FileLock(folder.with_suffix(".lock")):
+        if not (folder / "stdout.txt").exists():
+            ran = jobs.command("demo", folder)
+            assert ran.returncode == 0, ran.stderr
+            (folder / "stdout.txt").write_text(ran.stdout)
+    return seizdask.open_study(folder / "study")

@@ -51,7 +51,6 @@ def read_csv(path: Path) -> pd.DataFrame:
         dtype=kinds,
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
     return table.assign(**{n: table[n].fillna("").str.removeprefix("'") for n in _TEXT_COLUMNS if n in table})
 

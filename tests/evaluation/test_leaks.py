@@ -78,7 +78,8 @@ def alarms_before(moment_s, patient, guard=lambda fold: fold):
     numbered = dict(enumerate(map(guard, folds_of("chronological", labels))))
     tables, records = protocols.held_out([candidate({"p": patient})], numbered, TRAINING, CHOSEN)
     raised = scores.score_timeline(pd.concat(tables), records, labels, labels.used, CHOSEN, 1, 0).alarms
-    return [alarm["time"] for alarm in raised if alarm["time"] <= moment_s]
+    votes = pd.concat(tables).query(f"time + {WINDOW_S} <= {moment_s}").probability.tolist()
+    return [alarm["time"] for alarm in raised if alarm["time"] <= moment_s], votes
 
 
 @pytest.mark.parametrize("without", ["nothing", "the cut", "causal smoothing"])
@@ -90,7 +91,7 @@ def test_the_future_changes_no_earlier_alarm(without, monkeypatch):
     if without == "causal smoothing":
         monkeypatch.setattr(alarms, "firing_power", lambda ends, positive, *_: np.convolve(positive, np.ones(120) / 60, "same") - 0.7)
     earlier = alarms_before(now_s, patient, guard)
-    assert earlier
+    assert all(earlier)
     assert (alarms_before(now_s, other, guard) == earlier) == (without == "nothing")
 
 

@@ -1,5 +1,6 @@
+import functools
+
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -27,7 +28,7 @@ def computed(features, first=0, count=40, x=X, reads=None):
     return compute([Request(feature, first, count) for feature in features], read, RATE, {})
 
 
-@pytest.fixture(scope="module")
+@functools.cache
 def together():
     return computed(FEATURES)
 
@@ -39,15 +40,15 @@ def test_one_read_serves_every_feature():
 
 @settings(max_examples=15)
 @given(st.integers(0, len(FEATURES) - 1), st.integers(0, 38), st.integers(1, 20))
-def test_a_value_does_not_depend_on_the_chunk_or_on_what_else_is_computed(together, which, first, count):
+def test_a_value_does_not_depend_on_the_chunk_or_on_what_else_is_computed(which, first, count):
     count = min(count, 40 - first)
     (alone,) = computed([FEATURES[which]], first, count, X[1:2])
     for name, values in alone.items():
-        np.testing.assert_array_equal(values, together[which][name][1:2, ..., first : first + count])
+        np.testing.assert_array_equal(values, together()[which][name][1:2, ..., first : first + count])
 
 
-def test_flat_absent_and_unrecorded_windows_are_nan(together):
-    for values in (values for result in together for values in result.values()):
+def test_flat_absent_and_unrecorded_windows_are_nan():
+    for values in (values for result in together() for values in result.values()):
         assert np.isnan(values[2:]).all()
         missing = np.isnan(values[:2]).reshape(-1, 40)
         assert np.flatnonzero(missing.any(0)).tolist() == np.flatnonzero(missing.all(0)).tolist() == [19, 20, 39]

@@ -55,7 +55,7 @@ def episode(seed, labels=LABELS, seconds=1200, onset_s=900, rate=128):
     t, x = np.arange(seconds * rate) / rate, brown_noise((len(labels), seconds * rate), seed)
     if onset_s is not None:
         x += 25 * np.sin(2 * np.pi * 20 * t) * ((t >= onset_s - 240) & (t < onset_s))
-        x += 200 * np.sin(2 * np.pi * 3 * t) * ((t >= onset_s) & (t < onset_s + 40))
+        x += 200 * np.sin(2 * np.pi * 6 * t) * ((t >= onset_s) & (t < onset_s + 40))
     return list(zip(labels, x, strict=True))
 
 

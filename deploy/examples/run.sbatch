@@ -1,0 +1,11 @@
+#!/bin/bash
+#SBATCH --job-name=seizdask-chbmit
+#SBATCH --ntasks=1
+#SBATCH --cpus-per-task=1
+#SBATCH --mem=2048M
+#SBATCH --time=24:00:00
+#SBATCH --output=seizdask-chbmit-%j.log
+#SBATCH --dependency=singleton
+set -eu
+cd /studies
+exec /opt/seizdask/bin/python -m seizdask run --source=/data/chbmit --output=/studies/chbmit --cluster=profiles/slurm.yaml -- jiang2023-chbmit

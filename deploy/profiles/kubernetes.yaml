@@ -1,0 +1,10 @@
+# Needs the Dask operator, and an image built from deploy/Dockerfile.
+kind: kubernetes
+image: seizdask:0.1.0
+namespace: default
+workers: 16
+memory: 4GB
+volumes:
+  - {claim: eeg-corpora, path: /data, read_only: true}
+  - {claim: eeg-studies, path: /studies}   # ReadWriteMany: every worker writes here
+# secret: s3-credentials   # its keys become environment variables, such as AWS_ACCESS_KEY_ID

@@ -1,0 +1,68 @@
+import sys
+
+import pytest
+
+import seizdask
+from seizdask.paths import locate
+from seizdask.store import lock
+from seizdask.store.folder import StudyFolder
+from tests.support import jobs, needs
+from tests.support.processes import free_ports, is_listening, started, wait_for
+
+pytestmark = pytest.mark.xdist_group("s3")
+KEY, SECRET = "AKIATESTTESTTESTTEST", "not-a-real-secret"
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory, source):
+    needs.package("moto")
+    import s3fs
+
+    (port,), log = free_ports(1), tmp_path_factory.mktemp("s3") / "log"
+    with started([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], log), pytest.MonkeyPatch.context() as patch:
+        settings = {"ENDPOINT_URL": f"http://127.0.0.1:{port}", "ACCESS_KEY_ID": KEY, "SECRET_ACCESS_KEY": SECRET}
+        for name, value in (settings | {"DEFAULT_REGION": "us-east-1"}).items():
+            patch.setenv(f"AWS_{name}", value)
+        wait_for(lambda: is_listening(port))
+        files = s3fs.S3FileSystem(use_listings_cache=False)
+        files.mkdir("eeg")
+        files.put(str(source), "eeg/my source", recursive=True)
+        yield files
+
+
+def test_the_job_runs_from_and_to_s3_and_keeps_no_credential(s3, tmp_path, plain):
+    job = jobs.write_job(tmp_path, "s3://eeg/my source", output="s3://eeg/study", cluster={"workers": 1})
+    ran = jobs.command("--verbose", "run", job)
+    assert ran.returncode == 0, ran.stderr
+    study = seizdask.open_study("s3://eeg/study")
+    jobs.assert_same_scores(study, plain)
+    assert study.eeg[1, :, :1000].equals(plain.eeg[1, :, :1000])
+    assert study.features["spectral"].equals(plain.features["spectral"])
+    everything = b"".join(s3.cat(s3.find("eeg/study")).values()) + (ran.stdout + ran.stderr).encode()
+    assert KEY.encode() not in everything
+    assert SECRET.encode() not in everything
+    assert jobs.computed(jobs.run(job, None)) == {}
+
+
+def test_a_study_on_s3_has_one_writer(s3):
+    folder = StudyFolder(locate("s3://eeg/locked"))
+    late = lock._Slot(folder.work / "lease.json")
+    assert late.read() is None
+    with lock.holding(folder):
+        assert not late.replace({"token": "late"})
+        with pytest.raises(seizdask.SeizdaskError, match="is being written by"), lock.holding(folder):
+            pass
+
+
+@pytest.mark.parametrize(
+    ("url", "output", "message"),
+    [
+        ("s3://eeg/my source", "s3://none/study", "there is no bucket 'none'"),
+        ("s3://none/source", "study", "Check the bucket's name"),
+        (f"s3://{KEY}:{SECRET}@eeg/source", "study", "Credentials and the endpoint come from the environment"),
+    ],
+)
+def test_a_wrong_url_is_named_without_its_password(s3, tmp_path, url, output, message):
+    with pytest.raises(seizdask.SeizdaskError, match=message) as raised:
+        jobs.run(jobs.write_job(tmp_path, url, output=output), None)
+    assert SECRET not in str(raised.value)

@@ -1,0 +1,74 @@
+import json
+import subprocess
+
+import pytest
+
+import seizdask
+from seizdask.cluster.slurm import lifetime_s
+from tests.support import jobs
+from tests.support.processes import started, wait_for
+from tests.support.slurm import ask, private_slurm, queued
+
+pytestmark = pytest.mark.xdist_group("slurm")
+PROFILE = {"kind": "slurm", "workers": 2, "memory": "2GB", "walltime": "20min", "host": "127.0.0.1", "dashboard": "off"}
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    with private_slurm():
+        yield
+
+
+@pytest.mark.parametrize("walltime_s", [60, 3600, 86400])
+def test_a_worker_retires_before_its_wall_time(walltime_s):
+    retire_s, stagger_s = lifetime_s(walltime_s)
+    assert walltime_s / 2 <= retire_s - stagger_s < retire_s + stagger_s <= walltime_s - 15
+
+
+def test_the_demo_gives_its_local_scores_though_a_worker_is_cancelled(slurm, demo, tmp_path):
+    (tmp_path / "slurm.yaml").write_text(json.dumps(PROFILE))
+    output = tmp_path / "a 100% 'odd' study"
+    command = [*jobs.COMMAND, "run", demo.path.parent / "job.yaml", "--output", output, "--cluster", tmp_path / "slurm.yaml"]
+    with started(command, tmp_path / "log") as running:
+        wait_for(lambda: len(list(output.glob("work/marks/pac.zarr/*"))) > 10 or running.poll() is not None, 600)
+        ask("scancel", victim := queued("--states=running")[0])
+        wait_for(lambda: max(map(int, queued()), default=0) > int(victim) + 1)
+        assert running.wait(900) == 0, (tmp_path / "log").read_text()
+    assert "JobState=CANCELLED" in ask("scontrol", "show", "job", victim) or (output / f"runs/logs/worker-{victim}.log").exists()
+    jobs.assert_same_scores(seizdask.open_study(output), demo)
+    wait_for(lambda: not queued(), 60)
+
+
+def test_a_rendered_script_completes_and_queues_its_next_run(slurm, source, plain, tmp_path):
+    job = jobs.write_job(tmp_path / "it's $HOME; 50%", source, cluster={"workers": 1})
+    script = jobs.command("deploy", "slurm", job, "--schedule", "0 3 29 2 *", cwd=job.parent).stdout
+    submitted = subprocess.check_output(["sbatch", "--parsable"], input=script, text=True, cwd=job.parent).strip()
+    wait_for(lambda: submitted not in queued())
+    assert "JobState=COMPLETED" in ask("scontrol", "show", "job", submitted)
+    jobs.assert_same_scores(seizdask.open_study(job.parent / "study"), plain)
+    assert ask("squeue", "--noheader", "--format=%S").endswith("-02-29T03:00:00")
+    ask("scancel", *queued())
+
+
+@pytest.mark.parametrize(
+    ("changes", "status", "message"),
+    [
+        ({"queue": "nowhere"}, 2, "SLURM refuses the workers' job"),
+        ({"directives": ["--hold"], "wait": "3s"}, 1, "no worker came for 3 s"),
+    ],
+)
+def test_workers_that_cannot_come_end_in_a_message(slurm, source, tmp_path, changes, status, message):
+    ran = jobs.command("run", jobs.write_job(tmp_path, source, cluster=PROFILE | changes))
+    assert ran.returncode == status
+    assert message in ran.stderr
+    assert "Traceback" not in ran.stderr
+    wait_for(lambda: not queued(), 60)
+
+
+def test_sigterm_cancels_the_workers_jobs(slurm, source, tmp_path):
+    job = jobs.write_job(tmp_path, source, cluster=PROFILE | {"directives": ["--hold"]})
+    with started([*jobs.COMMAND, "run", job], tmp_path / "log") as running:
+        wait_for(lambda: len(queued()) == 2)
+        running.terminate()
+        assert running.wait(120) == 143
+    wait_for(lambda: not queued(), 60)

@@ -1,0 +1,49 @@
+"""Every bundled job, cut down to minutes of signal, and the main job on every format."""
+
+import functools
+
+import pytest
+
+import seizdask
+from seizdask.job.load import bundled_jobs
+from seizdask.schema import FORMAT_NAMES
+from seizdask.terminal import results_text
+from tests.support import jobs, layouts, needs
+
+SMALLER = {"labels": jobs.LABELS, "sph": ["30s"], "embargo": "30s", "folds": 2, "max_windows": 40}
+GRIDS = {"forest": {"n_estimators": [3, 5]}, "cnn": {"epochs": 1}, "gcn-gru": {"epochs": 1}}
+
+
+@pytest.fixture(scope="module")
+def corpus_in(tmp_path_factory):
+    return functools.cache(lambda name: layouts.write_corpus(name, tmp_path_factory.mktemp(name)))
+
+
+@pytest.mark.parametrize("name", FORMAT_NAMES)
+def test_the_main_job_runs_on_every_format(corpus_in, tmp_path, client, name):
+    study = jobs.run(jobs.write_job(tmp_path, corpus_in(name), {"protocols": ["seizure", "patient"]}), client)
+    assert study.features["spectral"].corpus_format == name
+    assert (study.scores.n_seizures.tolist(), len(study.failures)) == ([3] * 4, 0)
+    assert study.scores.auc.min() > 0.95
+
+
+@pytest.mark.parametrize("name", bundled_jobs())
+def test_a_bundled_job_runs_to_the_end(corpus_in, tmp_path, client, name):
+    if name.startswith(("zhou", "chen")):
+        needs.package("torch")
+    layout = name.rpartition("-")[2]
+    places = {"source": corpus_in(layout if layout in FORMAT_NAMES else "chbmit"), "output": tmp_path}
+    settings = {}
+    for i, experiment in enumerate(seizdask.load_job(name, **places).resolved["experiments"]):
+        own = SMALLER | {"grid": GRIDS.get(experiment["model"]), "inputs": [n.replace("*", "beta-*" if "pac" in n else "*") for n in experiment["inputs"]]}
+        own["published"] = [entry | {"sph": None} for entry in experiment["published"]]
+        settings |= {f"experiments.{i}.{key}": value for key, value in own.items()}
+    study = seizdask.run(seizdask.load_job(name, **places, settings=settings), client, progress=False)
+    assert study.failures.empty
+    assert (study.scores.status == "ok").all()
+    if name == "all-features":
+        assert set(study.features) == {"pac", "spectral", "spectrum", "spikes", "wpd", "quality"}
+    elif name != "first-look":
+        assert {"shuffled", "seizure"} <= set(study.scores.protocol)
+        text = results_text(study.scores, study.table("summary"), study.table("controls"), study.job["remarks"])
+        assert "The paper's figures" in text

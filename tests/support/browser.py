@@ -1,0 +1,25 @@
+"""Chromium, kept off the network."""
+
+import contextlib
+
+from tests.support import needs
+
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@contextlib.contextmanager
+def chromium():
+    path = needs.program("chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver, contextlib.closing(driver.chromium.launch(executable_path=path, args=_QUIET)) as browser:
+        yield browser
+
+
+def visit(browser, path):
+    """The page with every section unfolded, and the addresses that it asked for."""
+    page, requests = browser.new_page(offline=True, viewport={"width": 1200, "height": 900}), []
+    page.on("request", lambda request: request.url.startswith("data:") or requests.append(request.url))
+    page.goto(path.as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(section => section.open = true)")
+    return page, requests

@@ -1,0 +1,70 @@
+"""Kill a run at a chosen write, or let that write find the disk full.
+
+A server that has imported everything forks each run, so that a kill costs no start-up. The run's cluster is
+in its own process, so the kill takes client, scheduler and worker at once, as a power cut would.
+"""
+
+import errno
+import json
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+from pathlib import Path
+
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(["seizdask.pipeline.running", "seizdask.evaluation.protocols", "seizdask.report.page"])
+_CHANGES = ("os.rename", "os.remove", "os.link", "os.rmdir")
+DISK_FULL = 3
+
+
+def _run(job, fatal_write, fault, log):
+    from distributed import Client
+
+    import seizdask
+
+    loaded, writes = seizdask.load_job(job), []
+
+    def watch(event, arguments):
+        is_write = event in _CHANGES or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR))
+        if is_write and str(arguments[0]).startswith(str(loaded.output)):
+            writes.append(json.dumps(str(arguments[event in ("os.rename", "os.link")])))
+            if fault == "kill" and len(writes) == fatal_write:
+                os.kill(os.getpid(), signal.SIGKILL)
+            if fault == "full" and len(writes) >= fatal_write and event == "open":
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    addresses = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    client = Client(processes=False, n_workers=1, threads_per_worker=1, silence_logs=logging.CRITICAL, **addresses)
+    sys.addaudithook(watch)
+    try:
+        seizdask.run(loaded, client, progress=False)
+    except seizdask.SeizdaskError as error:
+        os._exit(DISK_FULL if "The disk is full" in str(error) else 2)
+    Path(log).write_text(f"[{','.join(writes)}]")
+    os._exit(0)
+
+
+def faulty_run(job, fatal_write=0, fault="kill"):
+    """The exit status, and the paths that were written to, in order, if the run ended."""
+    log = job.with_name("writes.json")
+    log.write_text("[]")
+    process = _FORKS.Process(target=_run, args=(job, fatal_write, fault, log))
+    process.start()
+    process.join(300)
+    process.kill()
+    return process.exitcode, json.loads(log.read_text())
+
+
+def stage_of(path):
+    stages = ["corpus.zarr", "features", "marks", "kept", "staged", "results", "models"]
+    return next((stage for stage in stages if f"/{stage}/" in path.partition("/study/")[2].join("/ ")), "other")
+
+
+def points_in_every_stage(writes, rng, each):
+    """Numbers of writes, counted from 1."""
+    stages = {}
+    for number, path in enumerate(writes, 1):
+        stages.setdefault(stage_of(path), []).append(number)
+    return sorted(n for numbers in stages.values() for n in rng.sample(numbers, min(each, len(numbers))))
