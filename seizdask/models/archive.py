@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import json
+import re
+import warnings
 import zipfile
 from collections.abc import Collection
 from pathlib import Path
@@ -79,6 +81,7 @@ def _check_size(archive: zipfile.ZipFile) -> None:
 
 def load_estimator(path: Path, packed: bytes, trusted_packages: Collection[str]) -> Any:
     """`trusted_packages` are those of the user's own job, never ones that the file names."""
+    import sklearn
     import skops.io
 
     try:
@@ -93,7 +96,11 @@ def load_estimator(path: Path, packed: bytes, trusted_packages: Collection[str])
             "plug-in, name the job that it came from with --job."
         )
     try:
-        estimator = skops.io.loads(packed, trusted=unknown)
+        with warnings.catch_warnings():
+            # Releases of one series store an estimator alike.
+            series = re.escape(sklearn.__version__.rpartition(".")[0])
+            warnings.filterwarnings("ignore", rf"Trying to unpickle estimator \w+ from version {series}\.")
+            estimator = skops.io.loads(packed, trusted=unknown)
         _check_trees(estimator)
     except Exception as error:
         raise damaged(path, error) from None

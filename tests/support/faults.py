@@ -1,7 +1,7 @@
 """Kill a run at a chosen write, or let that write find the disk full.
 
 A server that has imported everything forks each run, so that a kill costs no start-up. The run's cluster is
-in its own process, so the kill takes client, scheduler and worker at once, as a power cut would.
+in its own process, so the kill takes client, scheduler and worker at once.
 """
 
 import errno

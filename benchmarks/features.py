@@ -1,0 +1,38 @@
+"""From 21 files to five stored maps, the whole command.  python -m benchmarks.features CHBMIT/chb01"""
+
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import seizdask
+from benchmarks import library
+from benchmarks.measure import argument, cpu_s, linked_corpus, run_against_plan, scratch, show, size_gb, write_job
+
+FEATURES = ["pac", "spectral", "spectrum", "spikes", "wpd"]
+
+
+def library_script(file: Path) -> float:
+    return cpu_s(lambda: np.savez(file.with_suffix(".npz"), **library.five_maps(file)))[0]
+
+
+def main() -> None:
+    with scratch() as folder:
+        corpus = linked_corpus(argument(__doc__), folder / "corpus", 21)
+        ran = run_against_plan(write_job(folder, corpus=corpus, features=FEATURES, experiments=[]), workers=1)
+        study, files = seizdask.open_study(folder / "study"), sorted(folder.glob("corpus/*/*.edf"))
+        with ProcessPoolExecutor(2) as pool:
+            theirs_s = sum(pool.map(library_script, files))
+        show("hours", float(study.recordings.duration_s.sum() / 3600))
+        show("seizdask, CPU s", ran.cpu_s)
+        show("seizdask, wall s on one worker", ran.wall_s)
+        show("library script / seizdask, CPU", theirs_s / ran.cpu_s)
+        show("corpus.zarr / the EDFs", size_gb(study.path / "corpus.zarr") / size_gb(folder / "corpus", "*.edf"))
+        with np.load(files[0].with_suffix(".npz")) as theirs:
+            for name, maps in ((name, study.features[feature]) for feature in FEATURES for name in study.features[feature]):
+                ours = maps[name][0, ..., : theirs[name].shape[-1]].to_numpy()
+                show(f"{name}, share within 2% of the script's", float(np.isclose(ours, theirs[name], rtol=0.02).mean()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""What the benchmarks share: clocks, a watched run of the command, and corpora made of links. Linux only."""
+
+import contextlib
+import json
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+import yaml
+from threadpoolctl import threadpool_limits
+
+import seizdask
+from seizdask.corpora.formats.chbmit import CHANNELS
+
+
+def show(name: str, value: object) -> None:
+    print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}", flush=True)
+
+
+def argument(usage: str | None) -> Path:
+    if len(sys.argv) != 2 or not Path(sys.argv[1]).exists():
+        sys.exit(usage)
+    return Path(sys.argv[1]).resolve()
+
+
+def cpu_s(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least CPU time of so many calls on one thread, and the result."""
+    times = []
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            began, result = time.process_time(), work()
+            times.append(time.process_time() - began)
+    return min(times), result
+
+
+@contextlib.contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="seizdask-benchmark-") as folder:
+        yield Path(folder)
+
+
+def linked_corpus(patient: Path, target: Path, files: int | None = None, copies: int = 1) -> dict[str, Any]:
+    """A job's `corpus`: the first files of one CHB-MIT case, as so many patients."""
+    summary = next(patient.glob("*-summary.txt")).read_text()
+    for copy in range(copies):
+        (folder := target / f"p{copy}").mkdir(parents=True)
+        (folder / f"p{copy}-summary.txt").write_text(summary.replace(f"{patient.name}_", f"p{copy}_"))
+        for file in sorted(patient.glob("*.edf"))[:files]:
+            (folder / file.name.replace(patient.name, f"p{copy}")).symlink_to(file)
+    return {"source": str(target), "channels": list(CHANNELS)}
+
+
+def write_job(folder: Path, **keys: Any) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "job.yaml").write_text(yaml.safe_dump({"output": "study"} | keys, sort_keys=False))
+    return folder / "job.yaml"
+
+
+def size_gb(folder: Path, pattern: str = "*") -> float:
+    return sum(path.stat().st_size for path in folder.rglob(pattern) if path.is_file()) / 1e9
+
+
+@dataclass
+class Ran:
+    wall_s: float
+    cpu_s: float  # of the client, the scheduler and the workers
+    client_gb: float  # peak resident memory of the process that holds the client and the scheduler
+    worker_gb: float
+    stages: dict[str, dict[str, float]]
+
+    def stage_s(self, *names: str) -> float:
+        return sum(self.stages[name]["seconds"] for name in names)
+
+
+def run(job: Path, *flags: str, workers: int = 2) -> Ran:
+    """`seizdask run`, from its start to its exit."""
+    command = [sys.executable, "-m", "seizdask", "run", str(job), "--set", f"cluster.workers={workers}", *flags]
+    before, began, peaks = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic(), {}
+    with job.with_name("log.txt").open("w") as log, psutil.Popen(command, stdout=log, stderr=log) as process:
+        family, looks = [process], 0
+        while True:
+            with contextlib.suppress(psutil.Error, OSError):
+                family, looks = family if looks % 10 else [process, *process.children(recursive=True)], looks + 1
+                for member in family:
+                    if found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{member.pid}/status").read_text()):
+                        peaks[member.pid] = int(found[1]) * 1024 / 1e9
+            with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                status = process.wait(0.1)
+                break
+    if status:
+        sys.exit(job.with_name("log.txt").read_text())
+    after, wall_s = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic() - began
+    used_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    stages = json.loads((job.parent / "study/runs/latest.json").read_text())["stages"]
+    return Ran(wall_s, used_s, peaks.pop(process.pid), max(peaks.values(), default=0.0), stages)
+
+
+def run_against_plan(job: Path, *flags: str, workers: int = 2) -> Ran:
+    """As `run`, and show how the estimates of `plan` compare."""
+    work, study = seizdask.plan(seizdask.load_job(job)).work, job.parent / "study"
+    before_gb, ran = size_gb(study / "work") + size_gb(study / "corpus.zarr") + size_gb(study / "features"), run(job, *flags, workers=workers)
+    after_gb = size_gb(study / "work") + size_gb(study / "corpus.zarr") + size_gb(study / "features")
+    show("  planned CPU time / measured", float(work.cpu_hours.sum() * 3600 / ran.cpu_s))
+    show("  planned disk / measured", float(work.disk_gb.sum() / (after_gb - before_gb)))
+    return ran

@@ -1,0 +1,30 @@
+"""Both networks on a patient of 160 h, in workers of 4 GB.  python -m benchmarks.network_memory CHBMIT/chb01
+
+The patient is the case's files, four times over. One epoch of training takes as much memory as twenty.
+"""
+
+from benchmarks.measure import argument, run, scratch, show, write_job
+from seizdask.corpora.formats.chbmit import CHANNELS
+from tests.support.corpora import starting
+from tests.support.edf import header
+
+HOURS = 160
+SHARED = {"grid": {"epochs": 1}, "protocols": ["seizure"], "save_models": False}
+
+
+def main() -> None:
+    files = [file for file in sorted(argument(__doc__).glob("*.edf")) if file.read_bytes()[236:244].strip() == b"3600"]
+    with scratch() as folder:
+        (folder / "corpus" / "long").mkdir(parents=True)
+        for hour in range(HOURS):
+            content, dated = files[hour % len(files)].read_bytes(), header([], 1, 1, **starting(60 * hour))
+            (folder / "corpus" / "long" / f"{hour}.edf").write_bytes(content[:168] + dated[168:184] + content[184:])
+        rows = [f"long/{hour}.edf,3000,3060\n" for hour in range(10, HOURS, 32)]
+        (folder / "corpus" / "seizures.csv").write_text("".join(["file,onset,offset\n", *rows]))
+        experiments = [SHARED | {"name": "cnn", "model": "cnn", "inputs": ["epochs/raw"]}, SHARED | {"name": "gcn-gru", "model": "gcn-gru"}]
+        corpus = {"source": "corpus", "channels": list(CHANNELS)}
+        show("160 h", run(write_job(folder, corpus=corpus, experiments=experiments, cluster={"memory": "4GB"})))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""More workers, more hours and one long file.  python -m benchmarks.scaling CHBMIT/chb01"""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.features import FEATURES
+from benchmarks.measure import Ran, argument, linked_corpus, run, scratch, show, write_job
+from seizdask.corpora.formats.siena import CHANNELS
+from tests.support.edf import header
+from tests.support.reference import brown_noise
+
+SEARCHES = {"inputs": ["pac/beta-*"], "labels": "jiang", "protocols": ["shuffled"], "save_models": False}
+
+
+def maps_of(patient: Path, folder: Path, copies: int, experiments: list[dict[str, Any]]) -> Path:
+    corpus = linked_corpus(patient, folder / "corpus", 20, copies)
+    return write_job(folder, corpus=corpus, features=FEATURES, experiments=experiments)
+
+
+def two_workers(patient: Path) -> None:
+    """Two patients on one worker, on two, and as two commands side by side. Stages are timed without start-up."""
+    with scratch() as folder, ThreadPoolExecutor(2) as pool:
+        one, two = (run(maps_of(patient, folder / str(n), 2, [SEARCHES]), workers=n) for n in (1, 2))
+        apart = list(pool.map(lambda name: run(maps_of(patient, folder / name, 1, [SEARCHES]), workers=1), "ab"))
+    for stages in (["convert", "features"], ["searches"]):
+        gain, independent = (one.stage_s(*stages) / max(ran.stage_s(*stages) for ran in runs) for runs in ([two], apart))
+        show(f"{stages[-1]}, gain of two workers and of two commands", f"{gain:.2f}, {independent:.2f}")
+
+
+def ten_times(patient: Path) -> None:
+    def ran(copies: int) -> Ran:
+        with scratch() as folder:
+            return run(maps_of(patient, folder, copies, []))
+
+    few, many = ran(1), ran(10)
+    show("20 h and 200 h, wall s", f"{few.wall_s:.1f}, {many.wall_s:.1f}")
+    show("20 h and 200 h, stages alone, s", ", ".join(f"{r.stage_s('convert', 'features'):.1f}" for r in (few, many)))
+    show("20 h and 200 h, a worker's peak GB", f"{few.worker_gb:.2f}, {many.worker_gb:.2f}")
+
+
+def long_file(hours: int = 13, rate_hz: int = 512) -> None:
+    with scratch() as folder:
+        (folder / "corpus").mkdir()
+        minute = np.rint(32 * brown_noise((len(CHANNELS), 60 * rate_hz))).astype("<i2")
+        with (folder / "corpus" / "long.edf").open("wb") as file:
+            file.write(header(CHANNELS, rate_hz, hours * 3600))
+            file.writelines([minute.reshape(len(CHANNELS), 60, -1).transpose(1, 0, 2).tobytes()] * (60 * hours))
+        cleaning = {"notch": 50, "ica": True}
+        job = write_job(folder, corpus={"source": "corpus"}, preprocess=cleaning, features=FEATURES, experiments=[])
+        show("13 h of 29 channels at 512 Hz, cleaned, a worker's peak GB", run(job).worker_gb)
+
+
+if __name__ == "__main__":
+    two_workers(argument(__doc__))
+    ten_times(argument(__doc__))
+    long_file()

@@ -1,0 +1,51 @@
+"""What an earlier release stored must keep opening."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import seizdask
+from seizdask import prediction
+from tests.support import corpora, jobs, needs
+
+
+@pytest.fixture(params=["format-1"])
+def stored(request, tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name(f"{request.param}.zip"), tmp_path)
+    return tmp_path
+
+
+def test_a_study_opens_whole(stored):
+    study = seizdask.open_study(stored / "study")
+    np.testing.assert_allclose(study.eeg[0], corpora.signal_of(corpora.scan(stored / "source")), atol=0.05)
+    assert set(study.features) == {"pac", "quality", "spectral", "spectrum", "spikes", "wpd"}
+    assert all(variable.notnull().any() for maps in study.features.values() for variable in maps.values())
+    assert study.seizures.onset_s.tolist() == study.table("ledger").onset_s.unique().tolist() == [90, 210]
+    assert study.scores.status.tolist() == ["ok"] * 5
+    assert study.scores.n_windows.tolist() == study.predictions.query("label >= 0").groupby("experiment", sort=False).size().tolist()
+    assert seizdask.plots.risk(study, "sim").get_suptitle().endswith("(simulated data)")
+
+
+def test_a_run_carries_on_in_it(stored, client):
+    needs.package("torch")
+    before = seizdask.open_study(stored / "study").scores
+    after = jobs.run(stored / "job.yaml", client).scores
+    assert after[["experiment", "status", "n_windows"]].equals(before[["experiment", "status", "n_windows"]])
+
+
+@pytest.mark.parametrize("model", ["forest", "logistic", "spike-rate", "cnn", "gcn-gru"])
+def test_a_model_predicts_as_it_did(stored, model):
+    if model in {"cnn", "gcn-gru"}:
+        needs.package("torch")
+    saved = prediction.load_model(next((stored / "study" / "models" / model).rglob("*.model")))
+    table = prediction.apply(saved, prediction.open_recordings(saved, [stored / "source/sim/1.edf"], False))
+    pd.testing.assert_frame_equal(table.drop(columns="file"), pd.read_csv(stored / f"{model}.csv").drop(columns="file"), check_dtype=False, atol=1e-4)
+
+
+def test_a_newer_format_is_refused(stored):
+    (stored / "study" / "study.json").write_text('{"kind": "seizdask study", "format_version": 99}')
+    with pytest.raises(seizdask.SeizdaskError, match="Upgrade seizdask"):
+        seizdask.open_study(stored / "study")

@@ -1,0 +1,56 @@
+"""The manual covers the public surface, and its examples load."""
+
+import re
+
+import pytest
+import typer
+import yaml
+
+import seizdask
+from seizdask.cli import app
+from seizdask.job import cluster_spec, spec
+from seizdask.job.fields import Section
+from seizdask.job.load import bundled_jobs
+from seizdask.schema import SCORE_COLUMNS
+from seizdask.study.core import Study
+from tests.support.needs import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def keys_in(module):
+    sections = [kind for kind in vars(module).values() if isinstance(kind, type) and issubclass(kind, Section)]
+    return {key for kind in sections if kind.__module__ == module.__name__ for key in kind.model_fields}
+
+
+def flags():
+    commands = typer.main.get_command(app).commands
+    return {*commands, *(name for each in commands.values() for p in each.params for name in p.opts if name[0] == "-")}
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("job", keys_in(spec) | flags()),
+        ("clusters", keys_in(cluster_spec)),
+        ("results", set(SCORE_COLUMNS)),
+        ("methods", set(bundled_jobs())),
+        ("python", {*seizdask.__all__, *seizdask.plots.__all__, *(name for name in vars(Study) if name[0] != "_")}),
+    ],
+)
+def test_every_public_name_is_described(page, names):
+    code = re.findall(r"`([^`\n]+)`", (ROOT / "docs" / f"{page}.md").read_text())
+    assert names
+    assert names - set(re.findall(r"[\w-]+", " ".join(code))) == set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_jobs_load(page, tmp_path):
+    text = page.read_text()
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        headings = re.findall(r"^#+ (.*)", (page.parent / (file or page.name)).read_text(), re.M)
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    (tmp_path / "mylab.py").write_text("".join(re.findall(r"```python\n(# mylab.*?)```", text, re.S)))
+    for example in re.findall(r"```yaml\n(.*?)```", text, re.S):
+        (tmp_path / "job.yaml").write_text(example)
+        assert set(yaml.safe_load(example)) <= set(seizdask.load_job(tmp_path / "job.yaml", source="a", output="b").resolved)
