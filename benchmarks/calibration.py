@@ -29,9 +29,17 @@ def main() -> None:
     cases = [(group, seed) for group, (count, *_) in GROUPS.items() for seed in range(1000, 1000 + count)]
     with ProcessPoolExecutor() as pool:
         rows = pd.DataFrame(row for rows in pool.map(patient, *zip(*cases, strict=True), chunksize=10) for row in rows)
-    rows = rows[rows.status == "ok"].assign(beat_chance=rows.p_adjusted < 0.05, random_predictor_alone=rows.p_chance < 0.05)
+    rows = rows[rows.status == "ok"].assign(
+        beat_chance=rows.p_adjusted < 0.05, random_predictor_alone=rows.p_chance < 0.05
+    )
     groups = rows.groupby(["group", "protocol"], sort=False)
-    print(groups[["accuracy", "auc", "random_predictor_alone", "beat_chance"]].mean().assign(patients=groups.size()).round(3).to_string())
+    print(
+        groups[["accuracy", "auc", "random_predictor_alone", "beat_chance"]]
+        .mean()
+        .assign(patients=groups.size())
+        .round(3)
+        .to_string()
+    )
 
 
 if __name__ == "__main__":

@@ -29,9 +29,13 @@ def main() -> None:
         show("library script / seizdask, CPU", theirs_s / ran.cpu_s)
         show("corpus.zarr / the EDFs", size_gb(study.path / "corpus.zarr") / size_gb(folder / "corpus", "*.edf"))
         with np.load(files[0].with_suffix(".npz")) as theirs:
-            for name, maps in ((name, study.features[feature]) for feature in FEATURES for name in study.features[feature]):
+            for name, maps in (
+                (name, study.features[feature]) for feature in FEATURES for name in study.features[feature]
+            ):
                 ours = maps[name][0, ..., : theirs[name].shape[-1]].to_numpy()
-                show(f"{name}, share within 2% of the script's", float(np.isclose(ours, theirs[name], rtol=0.02).mean()))
+                show(
+                    f"{name}, share within 2% of the script's", float(np.isclose(ours, theirs[name], rtol=0.02).mean())
+                )
 
 
 if __name__ == "__main__":

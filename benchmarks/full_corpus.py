@@ -17,11 +17,20 @@ from tests.support import browser, cohort
 
 EXPERIMENTS = [
     {
-        "name": "forest", "inputs": ["pac/beta-gamma"], "grid": {"n_estimators": [20, 40], "max_depth": [5, 10]},
+        "name": "forest",
+        "inputs": ["pac/beta-gamma"],
+        "grid": {"n_estimators": [20, 40], "max_depth": [5, 10]},
         "protocols": ["shuffled", "seizure", "chronological", "patient"],
     },
-    {"name": "wide", "model": "logistic", "inputs": ["pac/*", "spectral/*"], "grid": {}, "protocols": ["seizure"], "save_models": False},
-]  # fmt: skip
+    {
+        "name": "wide",
+        "model": "logistic",
+        "inputs": ["pac/*", "spectral/*"],
+        "grid": {},
+        "protocols": ["seizure"],
+        "save_models": False,
+    },
+]
 FIRST_LOOK = """
 import sys, time, seizdask, seizdask.study.core, xarray, zarr, dask.array
 began = time.perf_counter()
@@ -49,7 +58,9 @@ def simulate_values(path: Path) -> None:
 
 def main() -> None:
     with scratch() as folder:
-        job = write_job(folder, corpus={"source": str(argument(__doc__))}, features=["pac", "spectral"], experiments=EXPERIMENTS)
+        job = write_job(
+            folder, corpus={"source": str(argument(__doc__))}, features=["pac", "spectral"], experiments=EXPERIMENTS
+        )
         ran = run(job, "--until", "features")
         show("conversion and features", ran)
         simulate_values(folder / "study")
@@ -57,7 +68,10 @@ def main() -> None:
         show("a rerun with nothing to do", run(job))
         study = seizdask.open_study(folder / "study")
         show("mean AUC", study.scores.query("experiment == 'forest'").groupby("protocol").auc.mean().round(2).to_dict())
-        show("seizures, lead and used", study.table("ledger").query("experiment == 'forest'").assign(n=1)[["n", "lead", "used"]].sum().tolist())
+        show(
+            "seizures, lead and used",
+            study.table("ledger").query("experiment == 'forest'").assign(n=1)[["n", "lead", "used"]].sum().tolist(),
+        )
         subprocess.run([sys.executable, "-c", FIRST_LOOK, study.path], check=True)
         with browser.chromium() as chromium:
             began = time.monotonic()

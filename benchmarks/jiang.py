@@ -53,7 +53,10 @@ def main() -> None:
         with ProcessPoolExecutor(2) as pool:
             features_s = hours * np.mean(list(pool.map(features_s_per_hour, sorted(folder.glob("corpus/*/*.edf"))[:2])))
             coupled, spectral = pool.map(search_s, [study.path] * 2, ["pac/beta-gamma", "spectral/gamma"])
-        show("hours, searches and windows in each", f"{hours:.1f}, {len(study.scores)}, {study.scores.n_windows.mean():.0f}")
+        show(
+            "hours, searches and windows in each",
+            f"{hours:.1f}, {len(study.scores)}, {study.scores.n_windows.mean():.0f}",
+        )
         show("seizdask, wall s on two workers", ran.wall_s)
         show("seizdask, CPU s", ran.cpu_s)
         show("library script / seizdask, CPU", float((features_s + 75 * coupled + 15 * spectral) / ran.cpu_s))

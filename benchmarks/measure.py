@@ -106,7 +106,10 @@ def run(job: Path, *flags: str, workers: int = 2) -> Ran:
 def run_against_plan(job: Path, *flags: str, workers: int = 2) -> Ran:
     """As `run`, and show how the estimates of `plan` compare."""
     work, study = seizdask.plan(seizdask.load_job(job)).work, job.parent / "study"
-    before_gb, ran = size_gb(study / "work") + size_gb(study / "corpus.zarr") + size_gb(study / "features"), run(job, *flags, workers=workers)
+    before_gb, ran = (
+        size_gb(study / "work") + size_gb(study / "corpus.zarr") + size_gb(study / "features"),
+        run(job, *flags, workers=workers),
+    )
     after_gb = size_gb(study / "work") + size_gb(study / "corpus.zarr") + size_gb(study / "features")
     show("  planned CPU time / measured", float(work.cpu_hours.sum() * 3600 / ran.cpu_s))
     show("  planned disk / measured", float(work.disk_gb.sum() / (after_gb - before_gb)))

@@ -21,7 +21,10 @@ def main() -> None:
             (folder / "corpus" / "long" / f"{hour}.edf").write_bytes(content[:168] + dated[168:184] + content[184:])
         rows = [f"long/{hour}.edf,3000,3060\n" for hour in range(10, HOURS, 32)]
         (folder / "corpus" / "seizures.csv").write_text("".join(["file,onset,offset\n", *rows]))
-        experiments = [SHARED | {"name": "cnn", "model": "cnn", "inputs": ["epochs/raw"]}, SHARED | {"name": "gcn-gru", "model": "gcn-gru"}]
+        experiments = [
+            SHARED | {"name": "cnn", "model": "cnn", "inputs": ["epochs/raw"]},
+            SHARED | {"name": "gcn-gru", "model": "gcn-gru"},
+        ]
         corpus = {"source": "corpus", "channels": list(CHANNELS)}
         show("160 h", run(write_job(folder, corpus=corpus, experiments=experiments, cluster={"memory": "4GB"})))
 

@@ -35,17 +35,29 @@ def planner(folder: Path, patients: int) -> None:
     job = seizdask.load_job(write_job(folder, corpus={"source": "corpus"}))
     seconds, planned = cpu_s(lambda: seizdask.plan(job))
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    show(f"plan of {patients * HOURS:,} h", f"{seconds:.1f} CPU s, {peak_gb:.2f} GB, {planned.work.units.sum():,} units")
+    show(
+        f"plan of {patients * HOURS:,} h", f"{seconds:.1f} CPU s, {peak_gb:.2f} GB, {planned.work.units.sum():,} units"
+    )
 
 
 def scheduler(folder: Path, n_workers: int) -> None:
     addresses = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
     with (
-        Client(processes=False, n_workers=n_workers, threads_per_worker=1, memory_limit=0, silence_logs=logging.CRITICAL, **addresses) as client,
+        Client(
+            processes=False,
+            n_workers=n_workers,
+            threads_per_worker=1,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            **addresses,
+        ) as client,
         holding(StudyFolder(folder)) as lease,
         contextlib.ExitStack() as cleanup,
     ):
-        workers, began = Workers(ClusterSpec(), client, Preflight({}, folder, lease, ()), folder, cleanup), time.monotonic()
+        workers, began = (
+            Workers(ClusterSpec(), client, Preflight({}, folder, lease, ()), folder, cleanup),
+            time.monotonic(),
+        )
         done = sum(not outcome.error for _, outcome in workers.run("nothing", ((i, int) for i in range(TASKS))))
         rate = done / (time.monotonic() - began)
         show(f"{n_workers} workers", f"{rate:.0f} tasks a second, at most {workers.most_in_flight} in flight")

@@ -26,7 +26,9 @@ def two_workers(patient: Path) -> None:
         one, two = (run(maps_of(patient, folder / str(n), 2, [SEARCHES]), workers=n) for n in (1, 2))
         apart = list(pool.map(lambda name: run(maps_of(patient, folder / name, 1, [SEARCHES]), workers=1), "ab"))
     for stages in (["convert", "features"], ["searches"]):
-        gain, independent = (one.stage_s(*stages) / max(ran.stage_s(*stages) for ran in runs) for runs in ([two], apart))
+        gain, independent = (
+            one.stage_s(*stages) / max(ran.stage_s(*stages) for ran in runs) for runs in ([two], apart)
+        )
         show(f"{stages[-1]}, gain of two workers and of two commands", f"{gain:.2f}, {independent:.2f}")
 
 

@@ -33,9 +33,7 @@ def quantise(x: np.ndarray) -> None:
 def corpus_layout(corpus: Corpus) -> Layout:
     """Shards are an hour long, or as much less as keeps one within 256 MiB."""
     rate_hz, per_second = corpus.rate_hz, corpus.rate_hz * len(corpus.channels)
-    shard_s, chunk_s = next(
-        pair for pair in _SHARD_AND_CHUNK_S if pair[0] * per_second <= _MOST_VALUES_PER_SHARD
-    )
+    shard_s, chunk_s = next(pair for pair in _SHARD_AND_CHUNK_S if pair[0] * per_second <= _MOST_VALUES_PER_SHARD)
     return Layout(
         variables=(EEG,),
         coords={"patient": corpus.patients, "channel": list(corpus.channels)},
@@ -66,15 +64,9 @@ class Conversion:
                 try:
                     read_into(x, self.start, recording, self.channels, self.rate_hz)
                 except (UnreadableFile, OSError) as error:
-                    reason = (
-                        f"it cannot be read: {error.strerror or error}."
-                        if isinstance(error, OSError)
-                        else error
-                    )
+                    reason = f"it cannot be read: {error.strerror or error}." if isinstance(error, OSError) else error
                     notes.append(Note(recording.file, str(reason), failure=True))
-                    first, last = (
-                        round(t * self.rate_hz) - self.start for t in (recording.start_s, recording.end_s)
-                    )
+                    first, last = (round(t * self.rate_hz) - self.start for t in (recording.start_s, recording.end_s))
                     x[:, max(first, 0) : last] = np.nan
             notes += [Note(recording.file, f"while reading: {warning.message}") for warning in raised]
         quantise(x)

@@ -32,9 +32,7 @@ class _GiveUp(Exception):
     pass
 
 
-def download(
-    corpus: str, folder: Path, patients: Sequence[str] = (), mirror: str | None = None
-) -> dict[str, str]:
+def download(corpus: str, folder: Path, patients: Sequence[str] = (), mirror: str | None = None) -> dict[str, str]:
     """Returns the files that could not be fetched, and why."""
     base = (mirror or PHYSIONET[corpus]).rstrip("/")
     if not re.match(r"https?://[^/@]+(/|$)", base):
@@ -65,9 +63,7 @@ def _checksums(session: requests.Session, base: str) -> dict[str, str]:
                 response.raise_for_status()
                 text = b"".join(
                     part
-                    for _, part in zip(
-                        range(_MOST_INDEX_BYTES >> 16), response.iter_content(1 << 16), strict=False
-                    )
+                    for _, part in zip(range(_MOST_INDEX_BYTES >> 16), response.iter_content(1 << 16), strict=False)
                 )
             break
         except requests.RequestException as error:
@@ -78,31 +74,21 @@ def _checksums(session: requests.Session, base: str) -> dict[str, str]:
             time.sleep(_FIRST_PAUSE_S * 2**attempt)
     sums = {
         name: digest.lower()
-        for digest, name in re.findall(
-            r"^([0-9a-fA-F]{64}) +\*?(.+?)\r?$", text.decode(errors="replace"), re.M
-        )
+        for digest, name in re.findall(r"^([0-9a-fA-F]{64}) +\*?(.+?)\r?$", text.decode(errors="replace"), re.M)
     }
     if unsafe := [name for name in sums if re.search(r"^/|[\\:\0]|(^|/)\.\.(/|$)", name)]:
-        raise SeizdaskError(
-            f"{base}/{_SUMS} names a file outside the corpus, {unsafe[0]!r}. Do not use this mirror."
-        )
+        raise SeizdaskError(f"{base}/{_SUMS} names a file outside the corpus, {unsafe[0]!r}. Do not use this mirror.")
     if not sums:
-        raise SeizdaskError(
-            f"{base}/{_SUMS} holds no checksums. A proxy may have answered with a page of its own."
-        )
+        raise SeizdaskError(f"{base}/{_SUMS} holds no checksums. A proxy may have answered with a page of its own.")
     return {str(PurePosixPath(name)): digest for name, digest in sums.items()}
 
 
 def _chosen(sums: dict[str, str], patients: Sequence[str]) -> dict[str, str]:
     folders = {name.partition("/")[0].lower(): name.partition("/")[0] for name in sums if "/" in name}
     if unknown := [patient for patient in patients if patient.lower() not in folders]:
-        raise SeizdaskError(
-            f"--patients: the corpus has no {unknown[0]!r}. {suggestion(unknown[0], folders.values())}"
-        )
+        raise SeizdaskError(f"--patients: the corpus has no {unknown[0]!r}. {suggestion(unknown[0], folders.values())}")
     wanted = {folders[patient.lower()] for patient in patients} or set(folders.values())
-    return {
-        name: digest for name, digest in sums.items() if "/" not in name or name.partition("/")[0] in wanted
-    }
+    return {name: digest for name, digest in sums.items() if "/" not in name or name.partition("/")[0] in wanted}
 
 
 def _digest(path: Path) -> str:
@@ -132,9 +118,7 @@ def _fetch(session: requests.Session, url: str, path: Path, digest: str) -> None
             raise _GiveUp(f"{reason}, {_TRIES} times")
         time.sleep(_FIRST_PAUSE_S * 2 ** (failures - 1))
     if path.exists():
-        aside = next(
-            p for i in range(1, 1 << 20) if not (p := path.with_name(f"{path.name}.replaced-{i}")).exists()
-        )
+        aside = next(p for i in range(1, 1 << 20) if not (p := path.with_name(f"{path.name}.replaced-{i}")).exists())
         log.warning(f"{path} differed from the published file, and is kept as {aside.name}.")
         path.rename(aside)
     part.rename(path)
@@ -157,9 +141,7 @@ def _continue(session: requests.Session, url: str, part: Path) -> None:
 
 def _is_final(error: requests.RequestException) -> bool:
     return (
-        error.response is not None
-        and error.response.status_code < 500
-        and error.response.status_code not in {408, 429}
+        error.response is not None and error.response.status_code < 500 and error.response.status_code not in {408, 429}
     )
 
 

@@ -66,9 +66,7 @@ def read_forecasts(path: Path, histories: Mapping[str, History], window_s: float
                 f"{path}, row {number}: the study has no patient {patient!r}. {suggestion(patient, histories)}"
             )
         try:
-            share = numbers.read(probability.removesuffix("%").strip()) / (
-                100 if probability.endswith("%") else 1
-            )
+            share = numbers.read(probability.removesuffix("%").strip()) / (100 if probability.endswith("%") else 1)
             found[name].append((number, numbers.read(time), share))
         except ValueError as error:
             raise SeizdaskError(
@@ -82,18 +80,12 @@ def _checked(path: Path, patient: str, rows: np.ndarray, history: History, windo
     _, times, shares = rows.T
     recorded = history.recorded.widened(_SLACK_S).contain(times, times + window_s)
     for wrong, text in [
-        (
-            ~((shares >= 0) & (shares <= 1)),
-            "the probability {2:g} is not between 0 and 1. Scale it to that range.",
-        ),
+        (~((shares >= 0) & (shares <= 1)), "the probability {2:g} is not between 0 and 1. Scale it to that range."),
         (
             ~recorded,
             "nothing was recorded at {1:.10g} s. Give seconds on the patient's timeline, as in `study.recordings`.",
         ),
-        (
-            np.r_[False, np.diff(times) == 0],
-            "the time {1:.10g} s comes twice. Keep one row for each patient and time.",
-        ),
+        (np.r_[False, np.diff(times) == 0], "the time {1:.10g} s comes twice. Keep one row for each patient and time."),
     ]:
         if wrong.any():
             first = rows[wrong][rows[wrong, 0].argmin()]
@@ -113,38 +105,22 @@ def score_table(
     forecasts, rows = read_forecasts(path, histories, window_s), []
     for rules in keys.horizons():
         for patient, history in histories.items():
-            row = {
-                "experiment": keys.name,
-                "input": path.name,
-                "protocol": "external",
-                "sph_min": rules.sph_s / 60,
-            }
+            row = {"experiment": keys.name, "input": path.name, "protocol": "external", "sph_min": rules.sph_s / 60}
             scored = _score(
-                forecasts.get(patient),
-                Labels(history, rules),
-                rule,
-                window_s,
-                len(keys.sph),
-                seed_for(seed, patient),
+                forecasts.get(patient), Labels(history, rules), rule, window_s, len(keys.sph), seed_for(seed, patient)
             )
             rows.append(row | {"patient": patient} | scored)
-    return pd.DataFrame(rows, columns=SCORE_COLUMNS).astype(
-        dict.fromkeys(["n_seizures", "n_windows"], "Int64")
-    )
+    return pd.DataFrame(rows, columns=SCORE_COLUMNS).astype(dict.fromkeys(["n_seizures", "n_windows"], "Int64"))
 
 
-def _score(
-    given: np.ndarray | None, labels: Labels, rule: AlarmRule, window_s: float, tries: int, seed: int
-) -> Row:
+def _score(given: np.ndarray | None, labels: Labels, rule: AlarmRule, window_s: float, tries: int, seed: int) -> Row:
     if given is None or len(given) < 2:
         return {"status": "fewer than two rows in the table"}
     times, probability = given.T
     step_s = float(np.round(np.median(np.diff(times)), 6))
     # Without a window, a row speaks for the step that ends at its time.
     starts, window_s = (times, window_s) if window_s else (times - step_s, step_s)
-    forecast = Forecast(
-        starts, window_s, step_s, probability, np.full(len(times), labels.rules.sph_s), labels, rule
-    )
+    forecast = Forecast(starts, window_s, step_s, probability, np.full(len(times), labels.rules.sph_s), labels, rule)
     covered, onsets = Spans.of(forecast.ends - max(window_s, step_s), forecast.ends), labels.history.onsets
     if labels.rules.task == "detection":
         counted = labels.used & covered.touch(onsets, labels.history.offsets)
@@ -155,9 +131,7 @@ def _score(
     row = judge(forecast, rule.threshold or 0.5, counted, covered, tries, seed).scores
     if known.any():
         classes, shares = classes[known], probability[known]
-        row |= window_scores(
-            classes, (shares > rule.cutoff).astype(int), np.column_stack([1 - shares, shares])
-        )
+        row |= window_scores(classes, (shares > rule.cutoff).astype(int), np.column_stack([1 - shares, shares]))
         row |= brier_scores(classes == 1, shares, np.full(len(shares), classes.mean()))
     status = "ok" if counted.any() else "no usable seizure in the time that the table covers"
     return row | {"status": status, "n_seizures": int(counted.sum()), "n_windows": int(known.sum())}

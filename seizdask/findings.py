@@ -20,9 +20,7 @@ _LEAK_FREE = {
 
 
 def protocol_label(protocol: str) -> str:
-    return {"shuffled": "shuffled (leaky)", "seizure": "by seizure", "patient": "by patient"}.get(
-        protocol, protocol
-    )
+    return {"shuffled": "shuffled (leaky)", "seizure": "by seizure", "patient": "by patient"}.get(protocol, protocol)
 
 
 def headline(scores: pd.DataFrame) -> dict[str, Any]:
@@ -33,11 +31,7 @@ def headline(scores: pd.DataFrame) -> dict[str, Any]:
     honest = rows[rows.protocol != "shuffled"]
     rows = honest if len(honest) else rows
     selected = rows[rows.input == "selected"]
-    return (
-        (selected if len(selected) else rows)
-        .iloc[0][["experiment", "input", "protocol", "sph_min"]]
-        .to_dict()
-    )
+    return (selected if len(selected) else rows).iloc[0][["experiment", "input", "protocol", "sph_min"]].to_dict()
 
 
 def described(row: dict[str, Any], detection: bool = False) -> str:
@@ -63,9 +57,7 @@ def findings(scores: pd.DataFrame, controls: pd.DataFrame) -> Iterator[str]:
         elif len(asked):
             yield f"{opening} ({protocol}), no patient could be scored: {asked.status.mode().iloc[0]}."
     yield from _inflation(ok)
-    for control, rows in controls[(controls.status == "ok") & (controls.protocol != "shuffled")].groupby(
-        "control"
-    ):
+    for control, rows in controls[(controls.status == "ok") & (controls.protocol != "shuffled")].groupby("control"):
         rows = rows[rows.protocol == rows.protocol.iloc[0]]
         what = (
             "a model that sees only the time of day"
@@ -90,20 +82,17 @@ def _verdict(rows: pd.DataFrame) -> str:
     if rows.p_adjusted.isna().all():
         return (
             f"{described(first, detection=True)} finds {shown.event_sensitivity.mean():.0%} of seizures with "
-            f"{shown.false_detections_per_day.mean():,.1f} false detections a day, at a mean AUC of {shown.auc.mean():.2f} "
-            f"(chance is 0.50) over {counted(len(shown), 'patient')}."
+            f"{shown.false_detections_per_day.mean():,.1f} false detections a day, at a mean AUC of "
+            f"{shown.auc.mean():.2f} (chance is 0.50) over {counted(len(shown), 'patient')}."
         )
     tried = rows[rows.input != "selected"]
     tries = len(tried[["input", "sph_min"]].drop_duplicates())
-    on_any = (
-        f" with at least one of {tries} inputs and horizons, after correcting for all of them"
-        if tries > 1
-        else ""
-    )
+    on_any = f" with at least one of {tries} inputs and horizons, after correcting for all of them" if tries > 1 else ""
     return (
-        f"{_n_beating(tried)} of {counted(tried.patient.nunique(), 'patient')} beat chance{on_any}. With {described(first)}, "
-        f"alarms announce {shown.seizure_sensitivity.mean():.0%} of seizures at {shown.false_alarms_per_h.mean():.2f} false "
-        f"alarms an hour, and {shown.time_in_warning.mean():.0%} of the time is spent in warning."
+        f"{_n_beating(tried)} of {counted(tried.patient.nunique(), 'patient')} beat chance{on_any}. With "
+        f"{described(first)}, alarms announce {shown.seizure_sensitivity.mean():.0%} of seizures at "
+        f"{shown.false_alarms_per_h.mean():.2f} false alarms an hour, and {shown.time_in_warning.mean():.0%} of the "
+        "time is spent in warning."
     )
 
 
@@ -115,13 +104,14 @@ def _inflation(ok: pd.DataFrame) -> Iterator[str]:
     pairs = leaky.merge(ok[ok.protocol == honest], on=key, suffixes=("_leaky", ""))
     if pairs.empty:
         yield (
-            f"Shuffled windows give a mean AUC of {leaky.auc.mean():.2f}. That protocol is leaky: slow drift alone scores "
-            "as high, so it is no evidence that the result carries over to another seizure."
+            f"Shuffled windows give a mean AUC of {leaky.auc.mean():.2f}. That protocol is leaky: "
+            "slow drift alone scores as high, so it is no evidence that the result carries over to another seizure."
         )
     else:
         yield (
             f"Shuffling windows, which is leaky, gives a mean AUC of {pairs.auc_leaky.mean():.2f} where {honest} gives "
-            f"{pairs.auc.mean():.2f}, on the same patients and inputs: a difference of {(pairs.auc_leaky - pairs.auc).mean():+.2f}."
+            f"{pairs.auc.mean():.2f}, on the same patients and inputs: "
+            f"a difference of {(pairs.auc_leaky - pairs.auc).mean():+.2f}."
         )
 
 
@@ -142,9 +132,7 @@ def published_figures(summary: pd.DataFrame) -> pd.DataFrame:
         if len(rows := summary.dropna(subset=column)):
             score = column.removeprefix("published_")
             table = side_by_side(
-                rows.assign(score=score, published=rows[column]),
-                ["input", "sph_min", "score", "published"],
-                score,
+                rows.assign(score=score, published=rows[column]), ["input", "sph_min", "score", "published"], score
             )
             parts.append(table)
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

@@ -17,9 +17,7 @@ def seed_for(*parts: object) -> int:
 
 def _plain(value: object) -> object:
     if dataclasses.is_dataclass(value):
-        fields = {
-            f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.metadata.get("key", True)
-        }
+        fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.metadata.get("key", True)}
         return [type(value).__name__, fields]
     if hasattr(value, "tolist"):
         return value.tolist()

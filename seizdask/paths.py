@@ -31,9 +31,7 @@ def locate(text: str | Path, base: Path | None = None) -> Path:
 
     # Other processes write to the same place, so a remembered listing would go stale. The default
     # read-ahead would fetch 50 MB for every header.
-    return cast(
-        Path, UPath(f"s3://{url[2].rstrip('/')}", use_listings_cache=False, default_block_size=1 << 16)
-    )
+    return cast(Path, UPath(f"s3://{url[2].rstrip('/')}", use_listings_cache=False, default_block_size=1 << 16))
 
 
 def is_remote(path: Path) -> bool:

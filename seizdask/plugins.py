@@ -40,17 +40,12 @@ class Plugin:
 
     def packages(self) -> set[str]:
         """The top-level modules of the user's own files."""
-        return {
-            self.module.partition(".")[0],
-            *(re.split(r"/|\.py$", relative)[0] for relative, _ in self.sources),
-        }
+        return {self.module.partition(".")[0], *(re.split(r"/|\.py$", relative)[0] for relative, _ in self.sources)}
 
     def load(self) -> Any:
         with _IMPORTING:
             try:
-                module = (
-                    _import_shipped(self) if self.sources else _import_installed(self.module, self.digest)
-                )
+                module = _import_shipped(self) if self.sources else _import_installed(self.module, self.digest)
             except SeizdaskError:
                 raise
             except Exception as error:
@@ -59,9 +54,7 @@ class Plugin:
             return functools.reduce(getattr, self.name.split("."), module)
         except AttributeError:
             names = [name for name in vars(module) if not name.startswith("_")]
-            raise SeizdaskError(
-                f"{self.module} has no {self.name!r}. {suggestion(self.name, names)}"
-            ) from None
+            raise SeizdaskError(f"{self.module} has no {self.name!r}. {suggestion(self.name, names)}") from None
 
 
 def described(error: BaseException) -> str:
@@ -134,13 +127,9 @@ def _installed_digest(module: str) -> str:
 @functools.cache
 def _import_installed(module: str, digest: str) -> Any:
     if _installed_digest(module) != digest:
-        raise SeizdaskError(
-            f"{module} differs from the copy that the job was loaded with. Install the same one."
-        )
+        raise SeizdaskError(f"{module} differs from the copy that the job was loaded with. Install the same one.")
     if _imported.setdefault(module, digest) != digest:
-        raise SeizdaskError(
-            f"{module} was edited after this process imported it. Restart the kernel or workers."
-        )
+        raise SeizdaskError(f"{module} was edited after this process imported it. Restart the kernel or workers.")
     return importlib.import_module(module)
 
 

@@ -89,9 +89,7 @@ def load_model(path: Path, plugins: Sequence[Plugin] = ()) -> SavedModel:
             Term(**term | {"feature": feature(term["feature"]), "selection": tuple(term["selection"])})
             for term in stored["input"]["terms"]
         )
-        model = Model(
-            own(stored["model"]), tuple((key, [value]) for key, value in stored["settings"].items())
-        )
+        model = Model(own(stored["model"]), tuple((key, [value]) for key, value in stored["settings"].items()))
         trusted = model.source.packages() if isinstance(model.source, Plugin) else set()
         model.check_installed()
         quality, (slope, intercept) = stored["quality"], stored["calibration"]
@@ -103,9 +101,7 @@ def load_model(path: Path, plugins: Sequence[Plugin] = ()) -> SavedModel:
             channels=tuple(stored["channels"]),
             needed=tuple(name for name in stored["channels"] if name not in stored["unused_channels"]),
             rate_hz=int(stored["rate_hz"]),
-            artefacts={
-                Cleaning(**entry["cleaning"]): artefacts_from(entry["found"]) for entry in stored["artefacts"]
-            },
+            artefacts={Cleaning(**entry["cleaning"]): artefacts_from(entry["found"]) for entry in stored["artefacts"]},
             rules=LabelRules(**stored["labels"]),
             alarms=AlarmRule(**stored["alarms"]),
             calibration=(float(slope), float(intercept)),
@@ -162,18 +158,12 @@ def apply(saved: SavedModel, recordings: Sequence[Recording]) -> pd.DataFrame:
         return x, start
 
     artefacts = dict(saved.artefacts)
-    for cleaning in {term.feature.cleaning for term in wanted.terms if term.feature.cleaning.ica} - set(
-        artefacts
-    ):
+    for cleaning in {term.feature.cleaning for term in wanted.terms if term.feature.cleaning.ica} - set(artefacts):
         spans = fitting_time(recorded, Spans.of(), rate_hz * len(saved.channels))
         artefacts[cleaning] = fit_on(spans, read, saved.channels, rate_hz, cleaning, saved.seed)
-    examples = examples_from(
-        LiveMaps(read, recorded, rate_hz, len(saved.channels), artefacts), wanted, saved.quality
-    )
+    examples = examples_from(LiveMaps(read, recorded, rate_hz, len(saved.channels), artefacts), wanted, saved.quality)
     if not len(starts := examples.starts):
-        raise SeizdaskError(
-            f"The recordings hold no whole window of {wanted.window_s:g} s with usable signal."
-        )
+        raise SeizdaskError(f"The recordings hold no whole window of {wanted.window_s:g} s with usable signal.")
     probability = predict(saved.estimator, saved.model, examples, np.arange(len(starts)), ALWAYS)[:, 1]
     labels = Labels(History(recorded, np.empty(0), np.empty(0), ()), saved.rules)
     forecast = Forecast(

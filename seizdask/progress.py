@@ -40,9 +40,7 @@ def messages_shown() -> Iterator[None]:
 def progress(title: str, total: float, unit: str = "") -> Iterator[Callable[[float], None]]:
     """Gives a function to call with each amount that is done."""
     started = time.monotonic()
-    with (_bar if log.isEnabledFor(logging.INFO) and sys.stderr.isatty() else _lines)(
-        title, total, unit
-    ) as advance:
+    with (_bar if log.isEnabledFor(logging.INFO) and sys.stderr.isatty() else _lines)(title, total, unit) as advance:
         yield advance
     log.info(f"{title}: {total:,.0f}{unit} done in {_clock(time.monotonic() - started)}")
 
@@ -64,9 +62,7 @@ def _bar(title: str, total: float, unit: str) -> Iterator[Callable[[float], None
         bars.TimeRemainingColumn(),
         "left",
     ]
-    with bars.Progress(
-        *columns, console=Console(stderr=True), transient=True, speed_estimate_period=600
-    ) as shown:
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, speed_estimate_period=600) as shown:
         task = shown.add_task(title, total=total)
         yield lambda amount: shown.advance(task, amount)
 

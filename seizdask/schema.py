@@ -9,13 +9,7 @@ FORMAT_VERSION = 1
 FORMAT_NAMES = ("chbmit", "siena", "bids", "tusz", "freiburg", "edf")
 PROTOCOLS = ("shuffled", "seizure", "chronological", "patient")
 
-BANDS_HZ = {
-    "delta": (0.5, 4.0),
-    "theta": (4.0, 8.0),
-    "alpha": (8.0, 13.0),
-    "beta": (13.0, 30.0),
-    "gamma": (30.0, 80.0),
-}
+BANDS_HZ = {"delta": (0.5, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 80.0)}
 
 
 @dataclass(frozen=True)

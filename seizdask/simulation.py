@@ -116,12 +116,8 @@ class _Patient:
     def _channel(self, channel: int, hour: int) -> np.ndarray:
         rng = np.random.default_rng([*self.seed, channel, hour, 1])
         within, n = slice(hour * HOUR_S, (hour + 1) * HOUR_S), HOUR_S * _RATE_HZ
-        coupling, power = (
-            np.repeat(self.levels[k][channel, within].astype(np.float32), _RATE_HZ) for k in CHANGES[:2]
-        )
-        x = signal.lfilter(
-            *np.array([[4, 0], [1, -0.96]], np.float32), rng.standard_normal(n, np.float32)
-        )
+        coupling, power = (np.repeat(self.levels[k][channel, within].astype(np.float32), _RATE_HZ) for k in CHANGES[:2])
+        x = signal.lfilter(*np.array([[4, 0], [1, -0.96]], np.float32), rng.standard_normal(n, np.float32))
         beta = _wandering_cosine(rng, 18, 0.04)
         x += 12 * beta + (5 + 3 * power) * (1 + (0.1 + 0.6 * coupling) * beta) * _wandering_cosine(rng, 55, 0.05)
         per_second = (
@@ -140,28 +136,20 @@ class _Patient:
 
     def write_hour(self, hour: int) -> str:
         """Returns the file's entry in the summary."""
-        name, start = (
-            f"{self.name}_{hour + 1:02}.edf",
-            self.began + timedelta(seconds=hour * (HOUR_S + _FILE_GAP_S)),
-        )
+        name, start = (f"{self.name}_{hour + 1:02}.edf", self.began + timedelta(seconds=hour * (HOUR_S + _FILE_GAP_S)))
         ranges: dict[str, Any] = {
             "physical_dimension": "uV",
             "physical_range": (-800, 800),
             "digital_range": (-2048, 2047),
         }
         signals = [
-            edfio.EdfSignal(self._channel(i, hour), _RATE_HZ, label=CHANNELS[i], **ranges)
-            for i in range(self.channels)
+            edfio.EdfSignal(self._channel(i, hour), _RATE_HZ, label=CHANNELS[i], **ranges) for i in range(self.channels)
         ]
         edfio.Edf(signals, recording=edfio.Recording(startdate=start.date()), starttime=start.time()).write(
             self.folder / name
         )
         own = self.onsets // HOUR_S == hour
-        lines = [
-            f"File Name: {name}",
-            f"File Start Time: {start:%H:%M:%S}",
-            f"Number of Seizures in File: {own.sum()}",
-        ]
+        lines = [f"File Name: {name}", f"File Start Time: {start:%H:%M:%S}", f"Number of Seizures in File: {own.sum()}"]
         for onset, offset in zip(self.onsets[own] % HOUR_S, self.offsets[own] % HOUR_S, strict=True):
             lines += [f"Seizure Start Time: {onset} seconds", f"Seizure End Time: {offset} seconds"]
         return "\n".join(lines) + "\n"

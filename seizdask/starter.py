@@ -17,22 +17,16 @@ def _quoted(value: object) -> str:
 def starter_job(corpus: Corpus, source: str, output: str) -> str:
     known = histories(recordings_table(corpus), seizures_table(corpus))
     labels = [Labels(history, LabelRules()) for history in known.values()]
-    can_predict = any(
-        each.used.any() and (each.spans["interictal"] & each.history.recorded).total_s for each in labels
-    )
+    can_predict = any(each.used.any() and (each.spans["interictal"] & each.history.recorded).total_s for each in labels)
     hours = sum(history.recorded.total_s for history in known.values()) / HOUR_S
     top_hz = 0.45 * corpus.rate_hz
-    bands = {
-        name: [low, min(high, round(top_hz))] for name, (low, high) in BANDS_HZ.items() if low + 2 < top_hz
-    }
+    bands = {name: [low, min(high, round(top_hz))] for name, (low, high) in BANDS_HZ.items() if low + 2 < top_hz}
     low, high = list(bands)[-2:] if len(bands) > 1 else [*bands, *bands]
     fitted = f", bands: {_quoted(bands)}" if top_hz < BANDS_HZ["gamma"][1] else ""
     mains = corpus.mains_hz if corpus.mains_hz and corpus.mains_hz < top_hz else None
     protocols = ["shuffled", "seizure", *["patient"] * (len(set(corpus.person.values())) > 1)]
     if can_predict:
-        features = (
-            f"  pac: {{window: 30s, step: 15s{fitted}}}\n  spectral: {{window: 30s, step: 15s{fitted}}}"
-        )
+        features = f"  pac: {{window: 30s, step: 15s{fitted}}}\n  spectral: {{window: 30s, step: 15s{fitted}}}"
         experiment = f"""\
   - name: prediction
     task: prediction
@@ -49,8 +43,9 @@ def starter_job(corpus: Corpus, source: str, output: str) -> str:
     task: detection
     model: forest
     inputs: [power]"""
+    size = f"{counted(len(corpus.patients), 'patient')}, {hours:,.1f} h and {counted(len(corpus.seizures), 'seizure')}"
     return f"""\
-# A seizdask job for {counted(len(corpus.patients), "patient")}, {hours:,.1f} h and {counted(len(corpus.seizures), "seizure")}.
+# A seizdask job for {size}.
 # `seizdask plan` shows what it would cost, and `seizdask run` runs it. docs/job.md has every key.
 corpus:
   source: {_quoted(source)}
@@ -63,7 +58,8 @@ corpus:
 
 output: {_quoted(output)}   # paths count from this file
 
-{"" if mains else "# "}preprocess: {{notch: {mains or 50}}}   # the mains frequency; add `ica: true` to remove eye and muscle components
+# `notch` is the mains frequency. Add `ica: true` to remove eye and muscle components.
+{"" if mains else "# "}preprocess: {{notch: {mains or 50}}}
 
 features:
 {features}

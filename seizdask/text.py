@@ -34,14 +34,10 @@ def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
     try:
         with path.open("rb") as file:
             if path.stat().st_size > most_bytes:
-                raise SeizdaskError(
-                    f"{path} is larger than the limit of {most_bytes >> 20} MiB. Is it the right file?"
-                )
+                raise SeizdaskError(f"{path} is larger than the limit of {most_bytes >> 20} MiB. Is it the right file?")
             raw = file.read(most_bytes)
     except OSError as error:
-        raise SeizdaskError(
-            f"{path} cannot be read: {error.strerror}. Check the path and its permissions."
-        ) from None
+        raise SeizdaskError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
     for encoding in _encodings(raw):
         try:
             text = raw.decode(encoding)
@@ -117,9 +113,7 @@ def _from_header(rows: Rows, is_header: Callable[[list[str]], bool], delimiter: 
 
 
 def _delimited(path: Path, text: str, delimiter: str) -> Rows:
-    quote = (
-        "\0" if delimiter == "\t" and not re.search(r'(^|\t)"[^\t\n]*"(\t|$)', text[:65536], re.M) else '"'
-    )
+    quote = "\0" if delimiter == "\t" and not re.search(r'(^|\t)"[^\t\n]*"(\t|$)', text[:65536], re.M) else '"'
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, quotechar=quote, skipinitialspace=True)
     number = 1
     try:
@@ -137,10 +131,7 @@ def _delimited(path: Path, text: str, delimiter: str) -> Rows:
 
 def _looks_like_rows(cell: str, delimiter: str, n_cells: int) -> bool:
     """Whether a quoted cell has swallowed the rows after it, rather than holding a remark of several lines."""
-    return any(
-        line.count(delimiter) >= max(2, n_cells - 2) and re.search(r"\d", line)
-        for line in cell.split("\n")[1:]
-    )
+    return any(line.count(delimiter) >= max(2, n_cells - 2) and re.search(r"\d", line) for line in cell.split("\n")[1:])
 
 
 def _sheets(path: Path) -> list[Rows]:
@@ -149,9 +140,7 @@ def _sheets(path: Path) -> list[Rows]:
     try:
         with path.open("rb") as file, zipfile.ZipFile(file) as archive:
             if sum(member.file_size for member in archive.infolist()) > 4 * MOST_TEXT_BYTES:
-                raise SeizdaskError(
-                    f"{path} unpacks to more than the limit of 256 MiB. Save the sheet as CSV."
-                )
+                raise SeizdaskError(f"{path} unpacks to more than the limit of 256 MiB. Save the sheet as CSV.")
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             for sheet in book.worksheets:
@@ -160,9 +149,7 @@ def _sheets(path: Path) -> list[Rows]:
     except SeizdaskError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise SeizdaskError(
-            f"{path} is not a readable .xlsx workbook ({error}). Save it again, or as CSV."
-        ) from None
+        raise SeizdaskError(f"{path} is not a readable .xlsx workbook ({error}). Save it again, or as CSV.") from None
 
 
 def _sheet_rows(rows: Iterable[tuple[object, ...]]) -> Rows:

@@ -22,7 +22,9 @@ def client():
 
     addresses = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
     with (
-        LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", silence_logs=logging.CRITICAL, **addresses) as cluster,
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, host="127.0.0.1", silence_logs=logging.CRITICAL, **addresses
+        ) as cluster,
         Client(cluster, set_as_default=False) as connected,
     ):
         yield connected

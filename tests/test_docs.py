@@ -53,4 +53,6 @@ def test_links_lead_somewhere_and_jobs_load(page, tmp_path):
     (tmp_path / "mylab.py").write_text("".join(re.findall(r"```python\n(# mylab.*?)```", text, re.S)))
     for example in re.findall(r"```yaml\n(.*?)```", text, re.S):
         (tmp_path / "job.yaml").write_text(example)
-        assert set(yaml.safe_load(example)) <= set(seizdask.load_job(tmp_path / "job.yaml", source="a", output="b").resolved)
+        assert set(yaml.safe_load(example)) <= set(
+            seizdask.load_job(tmp_path / "job.yaml", source="a", output="b").resolved
+        )

@@ -13,9 +13,7 @@ from seizdask.paths import storage_errors
 from seizdask.progress import messages_shown
 from seizdask.text import printable
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     job_commands.demo, corpus_commands.inspect, corpus_commands.init, job_commands.plan, job_commands.run,
     result_commands.predict, result_commands.score, job_commands.deploy, corpus_commands.download,
@@ -33,9 +31,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: bool = typer.Option(
-        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
-    ),
+    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Print the version."),
     verbose: bool = typer.Option(False, "--verbose", help="Show Dask's own logs too."),
 ) -> None:
     """EEG seizure-prediction studies, from EDF to scores that are tested against chance.

@@ -23,9 +23,7 @@ def _scan(source: str, settings: dict[str, str]) -> Any:
 
     document = Document("arguments", {"corpus": {"source": source}})
     document.put_all({f"corpus.{key.removeprefix('corpus.')}": value for key, value in settings.items()})
-    return scan(
-        locate(source), validated(CorpusSpec, document.data["corpus"], document, ("corpus",)).options()
-    )
+    return scan(locate(source), validated(CorpusSpec, document.data["corpus"], document, ("corpus",)).options())
 
 
 def inspect(
@@ -76,14 +74,10 @@ def _as_text(corpus: Any) -> str:
     from seizdask.text import printable
 
     found = seizures_table(corpus).query("problem == ''")
-    table = (
-        patients_table(recordings_table(corpus), found).reindex(corpus.patients, fill_value=0).reset_index()
-    )
+    table = patients_table(recordings_table(corpus), found).reindex(corpus.patients, fill_value=0).reset_index()
     sizes = [counted(len(corpus.patients), "patient"), counted(len(corpus.recordings), "file")]
     sizes += [f"{sum(r.duration_s for r in corpus.recordings) / 3600:,.1f} h", counted(len(found), "seizure")]
-    channels = (
-        f"{counted(len(corpus.channels), 'channel')} at {corpus.rate_hz} Hz: {listing(corpus.channels, 64)}"
-    )
+    channels = f"{counted(len(corpus.channels), 'channel')} at {corpus.rate_hz} Hz: {listing(corpus.channels, 64)}"
     parts = [
         f"{'Simulated corpus' if corpus.simulated else 'Corpus'} in the {corpus.format} format: {', '.join(sizes)}",
         paragraph(channels),
@@ -96,12 +90,8 @@ def _as_text(corpus: Any) -> str:
 
 def init(
     source: SourceFolder,
-    job: Annotated[Path, typer.Option("--job", metavar="FILE", help="The job file to write.")] = Path(
-        "job.yaml"
-    ),
-    output: Annotated[
-        str, typer.Option("--output", metavar="DIR", help="Where the job will put its study.")
-    ] = "study",
+    job: Annotated[Path, typer.Option("--job", metavar="FILE", help="The job file to write.")] = Path("job.yaml"),
+    output: Annotated[str, typer.Option("--output", metavar="DIR", help="Where the job will put its study.")] = "study",
 ) -> None:
     """Write a commented job file that is fitted to a corpus."""
     from seizdask.starter import starter_job
@@ -134,9 +124,7 @@ def download(
     """Fetch a public corpus from PhysioNet, and check its checksums."""
     from seizdask.download import download as fetch
 
-    failed = fetch(
-        corpus, folder, [name for text in patients or () for name in text.replace(",", " ").split()], mirror
-    )
+    failed = fetch(corpus, folder, [name for text in patients or () for name in text.replace(",", " ").split()], mirror)
     for name, reason in failed.items():
         typer.echo(f"Failed: {name}: {reason}. Run again to retry it.", err=True)
     print(folder)

@@ -18,17 +18,13 @@ def _report(study: Any, until: str | None = None) -> None:
 
     parts = [f"The study is in {study.path}, up to and including the stage {until}."]
     if not until:
-        summary = results_text(
-            study.scores, study.table("summary"), study.table("controls"), study.job["remarks"]
-        )
-        parts = [
-            summary,
-            f"Report: {study.path / 'report.html'}\nScores: {study.path / 'results' / 'scores.csv'}",
-        ]
+        summary = results_text(study.scores, study.table("summary"), study.table("controls"), study.job["remarks"])
+        parts = [summary, f"Report: {study.path / 'report.html'}\nScores: {study.path / 'results' / 'scores.csv'}"]
     print("\n\n".join(filter(None, [SIMULATED * study.simulated, *parts])))
     if failures := len(study.failures):
         typer.echo(
-            f"{counted(failures, 'failure')}; the rest is kept. All are listed in {study.path / 'runs' / 'latest.json'}.",
+            f"{counted(failures, 'failure')}; the rest is kept. "
+            f"All are listed in {study.path / 'runs' / 'latest.json'}.",
             err=True,
         )
         raise typer.Exit(1)
@@ -40,9 +36,7 @@ def run(
     output: Output = None,
     cluster: Cluster = None,
     settings: Settings = None,
-    until: Annotated[
-        Literal["convert", "features"] | None, typer.Option(help="Stop after this stage.")
-    ] = None,
+    until: Annotated[Literal["convert", "features"] | None, typer.Option(help="Stop after this stage.")] = None,
     force: Force = False,
 ) -> None:
     """Compute what is missing or stale: convert, features, scores, report."""
@@ -62,8 +56,7 @@ def plan(
     from seizdask.terminal import notes_text
 
     planned = seizdask.plan(
-        seizdask.load_job(job, source=source, output=output, cluster=cluster, settings=parsed(settings)),
-        force=force,
+        seizdask.load_job(job, source=source, output=output, cluster=cluster, settings=parsed(settings)), force=force
     )
     print(planned)
     if planned.notes.failure.any():
@@ -72,9 +65,9 @@ def plan(
 
 
 def demo(
-    folder: Annotated[
-        Path, typer.Argument(metavar="[DIR]", help="A new or empty folder; it takes 1 GB.")
-    ] = Path("seizdask-demo"),
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="A new or empty folder; it takes 1 GB.")] = Path(
+        "seizdask-demo"
+    ),
     cluster: Cluster = None,
     settings: Settings = None,
 ) -> None:
@@ -98,12 +91,8 @@ def demo(
 def deploy(
     target: Annotated[Literal["slurm", "kubernetes", "cron"], typer.Argument(help="What to render for.")],
     job: JobName,
-    schedule: Annotated[
-        str | None, typer.Option(metavar="CRON", help="Repeat the run, as in '0 2 * * *'.")
-    ] = None,
-    walltime: Annotated[
-        str, typer.Option(metavar="DURATION", help="The time limit of the sbatch script.")
-    ] = "24h",
+    schedule: Annotated[str | None, typer.Option(metavar="CRON", help="Repeat the run, as in '0 2 * * *'.")] = None,
+    walltime: Annotated[str, typer.Option(metavar="DURATION", help="The time limit of the sbatch script.")] = "24h",
     source: Source = None,
     output: Output = None,
     cluster: Cluster = None,
@@ -115,12 +104,7 @@ def deploy(
 
     loaded = seizdask.load_job(job, source=source, output=output, cluster=cluster, settings=parsed(settings))
     when = checked(schedule) if schedule is not None else None
-    flags = [
-        ("source", source),
-        ("output", output),
-        ("cluster", cluster),
-        *(("set", text) for text in settings or ()),
-    ]
+    flags = [("source", source), ("output", output), ("cluster", cluster), *(("set", text) for text in settings or ())]
     arguments = [*(f"--{flag}={value}" for flag, value in flags if value is not None), "--", job]
     if target == "kubernetes":
         print(manifests.manifests(loaded, when), end="")

@@ -43,15 +43,11 @@ def predict(
 
 def score(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A table of patient, time and probability.")],
-    study: Annotated[
-        str, typer.Option("--study", metavar="DIR", help="The study whose timeline and seizures apply.")
-    ],
+    study: Annotated[str, typer.Option("--study", metavar="DIR", help="The study whose timeline and seizures apply.")],
     experiment: Annotated[
         str | None, typer.Option(metavar="NAME", help="Whose rules apply. Default: the study's first.")
     ] = None,
-    window: Annotated[
-        str, typer.Option(metavar="DURATION", help="If `time` is a window's start, its length.")
-    ] = "0s",
+    window: Annotated[str, typer.Option(metavar="DURATION", help="If `time` is a window's start, its length.")] = "0s",
     settings: Settings = None,
 ) -> None:
     """Score another tool's predictions as alarms, and print the scores as CSV.
@@ -69,9 +65,7 @@ def score(
     stored: dict[str, Any] = opened.job if opened._files else {"experiments": [], "seed": 0}
     entries = {entry["name"]: entry for entry in stored["experiments"]}
     if experiment and experiment not in entries:
-        raise SeizdaskError(
-            f"--experiment: the study has no {experiment!r}. {suggestion(experiment, entries)}"
-        )
+        raise SeizdaskError(f"--experiment: the study has no {experiment!r}. {suggestion(experiment, entries)}")
     document = Document(
         "the study's job", entries[experiment or next(iter(entries))] if entries else {"name": "default"}
     )

@@ -35,12 +35,7 @@ def kubernetes_cluster(spec: ClusterSpec) -> Iterator[Any]:
     metadata = {"name": name, "namespace": spec.namespace}
     try:
         cluster = custom_object(
-            {
-                "apiVersion": API_VERSION,
-                "kind": "DaskCluster",
-                "metadata": metadata,
-                "spec": cluster_spec(spec, name),
-            }
+            {"apiVersion": API_VERSION, "kind": "DaskCluster", "metadata": metadata, "spec": cluster_spec(spec, name)}
         )
         cluster.create()
     except Exception as error:  # kr8s passes on the errors of its configuration, of HTTP and of the server

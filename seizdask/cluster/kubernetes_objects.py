@@ -37,36 +37,34 @@ def pod(spec: ClusterSpec, name: str, command: list[str], memory: int, with_data
     return {
         "automountServiceAccountToken": False,
         "securityContext": {
-            "runAsNonRoot": True, "runAsUser": USER_ID, "fsGroup": USER_ID, "fsGroupChangePolicy": "OnRootMismatch",
+            "runAsNonRoot": True,
+            "runAsUser": USER_ID,
+            "fsGroup": USER_ID,
+            "fsGroupChangePolicy": "OnRootMismatch",
             "seccompProfile": {"type": "RuntimeDefault"},
         },
         "containers": [container],
-        "volumes": [{"name": claim.replace(".", "-"), "persistentVolumeClaim": {"claimName": claim}} for claim in claims],
-    }  # fmt: skip
+        "volumes": [
+            {"name": claim.replace(".", "-"), "persistentVolumeClaim": {"claimName": claim}} for claim in claims
+        ],
+    }
 
 
 def cluster_spec(spec: ClusterSpec, name: str) -> Object:
     """`name` must be the final one: the Service selects the scheduler by it."""
     scheduler = pod(spec, "scheduler", ["dask", "scheduler"], 2 << 30, with_data=False)
     scheduler["containers"][0] |= {
-        "ports": [
-            {"name": label, "containerPort": port, "protocol": "TCP"} for label, port in _PORTS.items()
-        ],
+        "ports": [{"name": label, "containerPort": port, "protocol": "TCP"} for label, port in _PORTS.items()],
         "readinessProbe": {"httpGet": {"port": "http-dashboard", "path": "/health"}, "periodSeconds": 5},
     }
     limits = ["--nthreads", "1", "--memory-limit", str(spec.memory_bytes), "--no-dashboard"]
-    worker = pod(
-        spec, "worker", ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", *limits], spec.memory_bytes
-    )
-    worker["containers"][0]["env"].append(
-        {"name": "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "value": "False"}
-    )
+    worker = pod(spec, "worker", ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", *limits], spec.memory_bytes)
+    worker["containers"][0]["env"].append({"name": "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "value": "False"})
     service = {
         "type": "ClusterIP",
         "selector": {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},
         "ports": [
-            {"name": label, "port": port, "targetPort": label, "protocol": "TCP"}
-            for label, port in _PORTS.items()
+            {"name": label, "port": port, "targetPort": label, "protocol": "TCP"} for label, port in _PORTS.items()
         ],
     }
     return {

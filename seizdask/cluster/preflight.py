@@ -46,9 +46,7 @@ class Preflight:
     def _problem(self) -> str:
         own = versions(*self.versions)
         if differing := [
-            f"{name} {own[name]}, not {wanted}"
-            for name, wanted in self.versions.items()
-            if own[name] != wanted
+            f"{name} {own[name]}, not {wanted}" for name, wanted in self.versions.items() if own[name] != wanted
         ]:
             return f"has {'; '.join(differing)}. Install the same versions everywhere."
         for name, path, sees in [
@@ -60,7 +58,10 @@ class Preflight:
             except Exception as error:  # S3's errors have no common base
                 seen, why = False, f" ({error})"
             if not seen:
-                return f"cannot see the {name}: {path}{why}. Put it on storage that all machines share, under the same path."
+                return (
+                    f"cannot see the {name}: {path}{why}. Put it on storage that all machines share, under the same "
+                    "path."
+                )
         for plugin in self.plugins:
             try:
                 plugin.load()

@@ -74,15 +74,9 @@ def slurm_cluster(spec: ClusterSpec, dashboard: str | None, logs: Path) -> Itera
             "--no-dashboard",
             *loopback,
         ],
-        scheduler_options={
-            "dashboard_address": dashboard or "127.0.0.1:0",
-            "dashboard": bool(dashboard),
-            **where,
-        },
+        scheduler_options={"dashboard_address": dashboard or "127.0.0.1:0", "dashboard": bool(dashboard), **where},
     ) as cluster:
-        trial = subprocess.run(
-            ["sbatch", "--test-only"], input=cluster.job_script(), capture_output=True, text=True
-        )
+        trial = subprocess.run(["sbatch", "--test-only"], input=cluster.job_script(), capture_output=True, text=True)
         if trial.returncode:
             raise SeizdaskError(
                 f"cluster: SLURM refuses the workers' job: {' '.join(trial.stderr.split())}. "
@@ -94,5 +88,6 @@ def slurm_cluster(spec: ClusterSpec, dashboard: str | None, logs: Path) -> Itera
             maximum_jobs=math.ceil((spec.workers or 8) / spec.cores),
             interval="2s",
             wait_count=15,
+            target_duration="500ms",  # only a few tasks for each worker are in flight, and they stand for many more
         )
         yield cluster

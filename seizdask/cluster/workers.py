@@ -54,20 +54,9 @@ class Workers:
     """The cluster is started when the first task comes, so a run with nothing to do starts none."""
 
     def __init__(
-        self,
-        spec: ClusterSpec,
-        given: Client | None,
-        preflight: Preflight,
-        logs: Path,
-        cleanup: contextlib.ExitStack,
+        self, spec: ClusterSpec, given: Client | None, preflight: Preflight, logs: Path, cleanup: contextlib.ExitStack
     ) -> None:
-        self._spec, self._given, self._preflight, self._logs, self._cleanup = (
-            spec,
-            given,
-            preflight,
-            logs,
-            cleanup,
-        )
+        self._spec, self._given, self._preflight, self._logs, self._cleanup = (spec, given, preflight, logs, cleanup)
         self._threads, self._looked_at, self._staffed_at = 0, 0.0, 0.0
         self.most_in_flight = 0
 
@@ -91,9 +80,7 @@ class Workers:
     def start(self) -> Client:
         return self._client
 
-    def run(
-        self, stage: str, tasks: Iterable[tuple[Tag, Callable[[], Any]]]
-    ) -> Iterator[tuple[Tag, Outcome]]:
+    def run(self, stage: str, tasks: Iterable[tuple[Tag, Callable[[], Any]]]) -> Iterator[tuple[Tag, Outcome]]:
         """Outcomes in the order in which they come."""
         waiting, finished = iter(tasks), queue.SimpleQueue[Any]()
         in_flight: dict[Future, Tag] = {}
@@ -116,9 +103,7 @@ class Workers:
                     outcome = self._outcome(future)
                 except queue.Empty:
                     continue
-                except (
-                    TimeoutError
-                ):  # its worker went before the result was fetched, so it is being run again
+                except TimeoutError:  # its worker went before the result was fetched, so it is being run again
                     future.add_done_callback(finished.put)
                     continue
                 yield in_flight.pop(future), outcome
@@ -138,9 +123,7 @@ class Workers:
         if self._threads or not self._staffed_at:
             self._staffed_at = now
         elif now - self._staffed_at > self._spec.wait_s:
-            where = (
-                f" Look at `squeue`, and at the logs in {self._logs}." if self._spec.kind == "slurm" else ""
-            )
+            where = f" Look at `squeue`, and at the logs in {self._logs}." if self._spec.kind == "slurm" else ""
             raise RunStopped(
                 f"cluster: no worker came for {self._spec.wait_s:g} s.{where} Start workers, or raise cluster.wait."
             )

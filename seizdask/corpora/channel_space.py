@@ -20,9 +20,7 @@ def by_layout(recordings: Sequence[Recording]) -> Layouts:
     return layouts
 
 
-def choose_channels(
-    layouts: Layouts, wanted: Sequence[str] | None, standard: Sequence[str]
-) -> tuple[str, ...]:
+def choose_channels(layouts: Layouts, wanted: Sequence[str] | None, standard: Sequence[str]) -> tuple[str, ...]:
     montages = [montage_of(signals) for signals in layouts]
     if wanted is not None:
         chosen = [_known(name, montages) for name in wanted]
@@ -69,9 +67,7 @@ def _shared(layouts: Layouts) -> list[str]:
             total_s[recording.patient] += duration_s
             for name in held:
                 held_s[recording.patient][name] += duration_s
-    own = [
-        {name for name, s in held_s[patient].items() if 2 * s >= total} for patient, total in total_s.items()
-    ]
+    own = [{name for name, s in held_s[patient].items() if 2 * s >= total} for patient, total in total_s.items()]
     holders = Counter(name for channels in own for name in channels)
     everyone = {name for name, count in holders.items() if count == sum(map(bool, own))}
     most = {name for name, count in holders.items() if 2 * count > len(own)}
@@ -107,9 +103,7 @@ def channel_notes(layouts: Layouts, channels: Sequence[str], rate_hz: int) -> It
         for text in _changes(signals, channels, rate_hz):
             files[text] += [recording.file for recording in recordings]
     for text, names in files.items():
-        yield Note(
-            names[0] if len(names) == 1 else f"{counted(len(names), 'file')} ({listing(names, 3)})", text
-        )
+        yield Note(names[0] if len(names) == 1 else f"{counted(len(names), 'file')} ({listing(names, 3)})", text)
 
 
 def _changes(signals: tuple[Signal, ...], channels: Sequence[str], rate_hz: int) -> Iterator[str]:

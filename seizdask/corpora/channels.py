@@ -39,9 +39,7 @@ def _split(label: str) -> tuple[str, str]:
     parts = [part.strip() for part in re.split("[-:]", text)]
     if any(part in TEN_TWENTY for part in parts) or parts[0] in _MISSPELT:
         parts = [_MISSPELT.get(part, part) for part in parts]
-    if parts[-1] in {"0", "1", "2"} and (
-        parts[0] in TEN_TWENTY or (len(parts) == 3 and not parts[1].isdigit())
-    ):
+    if parts[-1] in {"0", "1", "2"} and (parts[0] in TEN_TWENTY or (len(parts) == 3 and not parts[1].isdigit())):
         parts = parts[:-1] or parts
     # A number after a hyphen belongs to the contact before it: LA-1, or the pair LA-1-LA-2.
     names = re.split(r"-(?!\d+(?:-|$))", "-".join(parts), maxsplit=1)
@@ -105,14 +103,8 @@ def montage_of(signals: tuple[Signal, ...]) -> Montage:
     new_names = _OLD_NAMES if on_scalp and not {"T3", "T7"} <= electrodes else {}
     pairs = {i: (new_names.get(a, a), new_names.get(b, b)) for i, (a, b) in pairs.items()}
     named = Counter(b for _, b in set(pairs.values()) if b not in _UNNAMED_REFERENCES)
-    common = {
-        b
-        for b, n in named.items()
-        if b in _EARS or n >= max(_FEWEST_ON_A_COMMON_REFERENCE, named.total() / 2)
-    }
-    scalp_only = (
-        len({name for pair in pairs.values() for name in pair} & set(TEN_TWENTY)) >= _FEWEST_FOR_SCALP_EEG
-    )
+    common = {b for b, n in named.items() if b in _EARS or n >= max(_FEWEST_ON_A_COMMON_REFERENCE, named.total() / 2)}
+    scalp_only = len({name for pair in pairs.values() for name in pair} & set(TEN_TWENTY)) >= _FEWEST_FOR_SCALP_EEG
 
     direct: dict[str, int] = {}
     edges = defaultdict(list)

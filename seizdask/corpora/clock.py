@@ -62,9 +62,7 @@ def place(patient: str, recordings: list[Recording], clock: str) -> list[Note]:
     if dated:
         chains["dated"] = dated
         if clock == "auto" and _mostly_new_year(recordings):
-            notes.append(
-                Note(patient, "its dates, 1 January, are taken as real. If not, set `clock: unknown`.")
-            )
+            notes.append(Note(patient, "its dates, 1 January, are taken as real. If not, set `clock: unknown`."))
     on_calendar = {recording.file for _, recording in dated}
     for recording in sorted(recordings, key=lambda r: r.block or ("", 0)):
         if recording.file not in on_calendar:
@@ -77,11 +75,7 @@ def place(patient: str, recordings: list[Recording], clock: str) -> list[Note]:
         start_s = math.ceil((max(r.end_s for _, r in chain) + DAY_S) / HOUR_S) * float(HOUR_S)
     if len(chains) > 1:
         undated = listing(r.file for r in recordings if r.file not in on_calendar)
-        what = (
-            f"no valid start date in {undated}; put after the others,"
-            if dated
-            else f"{why_not}; they are laid out"
-        )
+        what = f"no valid start date in {undated}; put after the others," if dated else f"{why_not}; they are laid out"
         notes.append(Note(patient, f"{what} in name order, a day apart on whole hours."))
     in_name_order = list(recordings)
     recordings.sort(key=lambda recording: recording.start_s)
@@ -150,9 +144,7 @@ def _lay_out(chain: Chain, start_s: float) -> list[Note]:
             # Whole days go, so that the time of day is kept.
             shift_s -= (gap_s // DAY_S - _SHORTENED_GAP_DAYS) * DAY_S
             notes.append(
-                Note(
-                    recording.file, f"the gap of {gap_s // DAY_S:.0f} days before it is shortened to a week."
-                )
+                Note(recording.file, f"the gap of {gap_s // DAY_S:.0f} days before it is shortened to a week.")
             )
         elif gap_s < -EPSILON_S:
             notes.append(Note(recording.file, f"moved {-gap_s:g} s later, to where the file before it ends."))

@@ -71,18 +71,14 @@ class _Records:
         layout = self._edf.layout
         described, width = layout.signals[signal], layout.sample_bytes
         first, last = start // described.n_samples, -(-stop // described.n_samples)
-        columns = slice(
-            width * described.first_sample, width * (described.first_sample + described.n_samples)
-        )
+        columns = slice(width * described.first_sample, width * (described.first_sample + described.n_samples))
         if self._first <= first and last <= self._first + len(self._held):
             raw = self._held[first - self._first : last - self._first, columns]
         elif last - first > 1 and (last - first) * layout.record_bytes <= _CACHED_BYTES:
             self._file.seek(layout.data_at + first * layout.record_bytes)
             self._first, self._held = (
                 first,
-                self._rows(
-                    self._file.read((last - first) * layout.record_bytes), last - first, layout.record_bytes
-                ),
+                self._rows(self._file.read((last - first) * layout.record_bytes), last - first, layout.record_bytes),
             )
             raw = self._held[:, columns]
         else:
@@ -194,14 +190,11 @@ def _stretches(file: BinaryIO, layout: EdfHeader, n_records: int) -> tuple[float
     if np.isnan(starts).any() or (pauses < -_GAP_S).any():
         record = np.flatnonzero(np.isnan(starts) | np.r_[False, pauses < -_GAP_S])[0] + 1
         raise UnreadableFile(
-            f"it is discontinuous, and the time stamp of record {record} is missing or runs backwards. "
-            "Export it again."
+            f"it is discontinuous, and the time stamp of record {record} is missing or runs backwards. Export it again."
         )
     breaks = [0, *(np.flatnonzero(pauses > _GAP_S) + 1).tolist(), n_records]
     if len(breaks) > MOST_STRETCHES + 1:
-        raise UnreadableFile(
-            f"it pauses more often than the limit of {MOST_STRETCHES:,} times. Export it in parts."
-        )
+        raise UnreadableFile(f"it pauses more often than the limit of {MOST_STRETCHES:,} times. Export it in parts.")
     return float(first), tuple(
         Stretch(float(starts[a]), float((b - a) * layout.record_s), float(a * layout.record_s))
         for a, b in pairwise(breaks)
@@ -220,17 +213,12 @@ def _with_assumed_unit(edf: EdfFile) -> EdfFile:
     spreads = []
     with edf.samples() as read:
         for i in blank[:32]:
-            total, probe = (
-                edf.n_records * edf.layout.signals[i].n_samples,
-                int(2 * edf.signals[i].rate_hz) + 1,
-            )
+            total, probe = (edf.n_records * edf.layout.signals[i].n_samples, int(2 * edf.signals[i].rate_hz) + 1)
             starts = np.linspace(0, max(0, total - probe), 5).astype(int).tolist()
             spreads += [float(read(i, start, min(total, start + probe)).std()) for start in starts]
     spread = float(np.median([value for value in spreads if value > 1e-9] or [0]))
     units = {"µV": 1.0, "mV": 1e3, "V": 1e6}
-    fitting = next(
-        (unit for unit, uv in units.items() if _PLAUSIBLE_UV[0] <= spread * uv < _PLAUSIBLE_UV[1]), ""
-    )
+    fitting = next((unit for unit, uv in units.items() if _PLAUSIBLE_UV[0] <= spread * uv < _PLAUSIBLE_UV[1]), "")
     unit = fitting or "µV"
     remark = (
         f"no unit is stated for {listing(edf.signals[i].label for i in blank)}; taken as {unit}, which gives "

@@ -77,8 +77,7 @@ def read_header(file: BinaryIO) -> EdfHeader:
         raise UnreadableFile(f"it ends inside the header of its {n_signals} signals. {_EXPORT_AGAIN}")
     if (size := _number(head[184:192], "header size")) != _BLOCK * (n_signals + 1):
         raise UnreadableFile(
-            f"its header claims {size} bytes, but {n_signals} signals take {_BLOCK * (n_signals + 1)}. "
-            f"{_EXPORT_AGAIN}"
+            f"its header claims {size} bytes, but {n_signals} signals take {_BLOCK * (n_signals + 1)}. {_EXPORT_AGAIN}"
         )
     signals = _signals(described)
     if all(signal.is_annotation or not signal.n_samples for signal in signals):
@@ -107,9 +106,7 @@ def _signals(described: bytes) -> tuple[EdfSignal, ...]:
     for i in range(count):
         label = _text(fields["label"][i])
         n_samples = int(_number(fields["samples per record"][i], f"samples per record of signal {i + 1}", 0))
-        ranges = [
-            fields[f"{kind} {end}"][i] for kind in ("physical", "digital") for end in ("minimum", "maximum")
-        ]
+        ranges = [fields[f"{kind} {end}"][i] for kind in ("physical", "digital") for end in ("minimum", "maximum")]
         signals.append(EdfSignal(label, _text(fields["unit"][i]), *_scale(ranges), n_samples, first_sample))
         first_sample += n_samples
     return tuple(signals)

@@ -67,8 +67,7 @@ def open_with_mne(path: Path) -> MneFile:
         raise UnreadableFile("it holds no samples. Download or export it again.")
     start = raw.info["meas_date"] and raw.info["meas_date"].replace(tzinfo=None)
     joins = sum(
-        mark["onset"] > raw.first_time
-        and any(word in mark["description"] for word in ("boundary", "New Segment"))
+        mark["onset"] > raw.first_time and any(word in mark["description"] for word in ("boundary", "New Segment"))
         for mark in raw.annotations
     )
     return MneFile(
@@ -80,8 +79,6 @@ def open_with_mne(path: Path) -> MneFile:
         stretches=(Stretch(0.0, float(int(raw.n_times) / rate_hz)),),
         date=start,
         time_of_day=start.time() if start else None,
-        remarks=(f"it is read as continuous across {counted(joins, 'mark')} of a cut or pause.",)
-        if joins
-        else (),
+        remarks=(f"it is read as continuous across {counted(joins, 'mark')} of a cut or pause.",) if joins else (),
         companions=tuple(Path(name) for name in raw.filenames if name and Path(name) != path),
     )

@@ -29,9 +29,7 @@ def scan(source: Path, options: CorpusOptions) -> Corpus:
     if strays := [file for file in tree.ending(*EDF_ENDINGS) if str(file) not in files]:
         notes.append(Note("", f"not part of a {reader.name} corpus, and not read: {listing(strays, 3)}."))
 
-    recordings = _open_all(
-        reader, {file: patient for file, patient in files.items() if patient in wanted}, notes
-    )
+    recordings = _open_all(reader, {file: patient for file, patient in files.items() if patient in wanted}, notes)
     listed: list[Seizure] = []
     for found in reader.seizures(recordings, patients):
         if isinstance(found, Note):
@@ -39,9 +37,7 @@ def scan(source: Path, options: CorpusOptions) -> Corpus:
         elif found.patient in wanted or (found.patient not in everyone and not options.patients):
             listed.append(found)
         elif found.patient not in everyone:
-            notes.append(
-                Note(found.place, f"{found.problem} It is taken to be of a patient who was not chosen.")
-            )
+            notes.append(Note(found.place, f"{found.problem} It is taken to be of a patient who was not chosen."))
 
     by_patient: dict[str, list[Recording]] = {patient: [] for patient in patients}
     for recording in recordings.values():
@@ -55,25 +51,16 @@ def scan(source: Path, options: CorpusOptions) -> Corpus:
     listed = [replace(seizure, file=originals.get(seizure.file, seizure.file)) for seizure in listed]
     seizures = check_seizures(listed, recordings, files, notes)
     seizures.sort(
-        key=lambda s: (
-            clock.natural_key(s.patient),
-            recordings[s.file].start_s if s.file in recordings else -1,
-        )
+        key=lambda s: (clock.natural_key(s.patient), recordings[s.file].start_s if s.file in recordings else -1)
     )
 
-    simulated = (
-        bool(tree.ending(SIMULATED_MARK.lower())) or (source.resolve().parent / SIMULATED_MARK).exists()
-    )
+    simulated = bool(tree.ending(SIMULATED_MARK.lower())) or (source.resolve().parent / SIMULATED_MARK).exists()
     layouts = channel_space.by_layout(placed)
     channels = channel_space.choose_channels(layouts, options.channels, () if simulated else reader.channels)
     rate_hz = channel_space.choose_rate(layouts, channels, options.rate_hz)
     notes += channel_space.channel_notes(layouts, channels, rate_hz)
     person = _people(everyone, files, reader.same_person, options.same_person)
-    notes += [
-        Note(p, f"the same person as {person[p]}.")
-        for p in patients
-        if person[p] != p and person[p] in wanted
-    ]
+    notes += [Note(p, f"the same person as {person[p]}.") for p in patients if person[p] != p and person[p] in wanted]
     return Corpus(
         source=source,
         format=reader.name,
@@ -134,9 +121,7 @@ def _patient(name: str, everyone: Sequence[str], key: str) -> str:
     if name in everyone:
         return name
     matching = [
-        patient
-        for patient in everyone
-        if folded(name) in {folded(patient), folded(patient).removeprefix("sub-")}
+        patient for patient in everyone if folded(name) in {folded(patient), folded(patient).removeprefix("sub-")}
     ]
     if len(matching) != 1:
         raise SeizdaskError(f"{key}: the source has no patient {name!r}. {suggestion(name, everyone)}")
@@ -144,16 +129,11 @@ def _patient(name: str, everyone: Sequence[str], key: str) -> str:
 
 
 def _people(
-    everyone: list[str],
-    files: dict[str, str],
-    known: Iterable[Sequence[str]],
-    declared: Iterable[Sequence[str]],
+    everyone: list[str], files: dict[str, str], known: Iterable[Sequence[str]], declared: Iterable[Sequence[str]]
 ) -> dict[str, str]:
     """Each patient's person, named after the first patient of their group."""
     groups = [[name for name in group if name in everyone] for group in known]
-    groups += [
-        [files.get(name) or _patient(name, everyone, "corpus.same_person") for name in g] for g in declared
-    ]
+    groups += [[files.get(name) or _patient(name, everyone, "corpus.same_person") for name in g] for g in declared]
     person = {patient: patient for patient in everyone}
     for group in filter(None, groups):
         merged = {person[patient] for patient in group}

@@ -66,11 +66,7 @@ def _against_recording(
 ) -> Seizure:
     def lost(problem: str, failure: bool) -> Seizure:
         notes.append(
-            Note(
-                seizure.place,
-                f"{_name(seizure)} is lost: {problem.rstrip('.')}{'.' * (problem[-1] != '?')}",
-                failure,
-            )
+            Note(seizure.place, f"{_name(seizure)} is lost: {problem.rstrip('.')}{'.' * (problem[-1] != '?')}", failure)
         )
         return replace(seizure, problem=problem)
 
@@ -84,15 +80,9 @@ def _against_recording(
     if span_s <= seizure.onset_s < recording.header.claimed_s:
         return lost(CUT_OFF, False)
     if not 0 <= seizure.onset_s < span_s:
-        return lost(
-            f"it lies outside the file's {span_s:g} s. Give seconds from the start of the file.", True
-        )
-    if not recording.recorded.touch(
-        recording.start_s + seizure.onset_s, recording.start_s + seizure.offset_s
-    ):
+        return lost(f"it lies outside the file's {span_s:g} s. Give seconds from the start of the file.", True)
+    if not recording.recorded.touch(recording.start_s + seizure.onset_s, recording.start_s + seizure.offset_s):
         return lost(IN_A_PAUSE, False)
     if seizure.offset_s > span_s:
-        notes.append(
-            Note(seizure.place, f"{_name(seizure)} runs {seizure.offset_s - span_s:g} s past the file's end.")
-        )
+        notes.append(Note(seizure.place, f"{_name(seizure)} runs {seizure.offset_s - span_s:g} s past the file's end."))
     return seizure

@@ -15,17 +15,7 @@ from seizdask.errors import SeizdaskError, listing, suggestion
 from seizdask.text import Numbers, folded, read_table
 
 _NAMES = {
-    "file": {
-        "file",
-        "file name",
-        "filename",
-        "path",
-        "file path",
-        "filepath",
-        "recording",
-        "edf",
-        "edf file",
-    },
+    "file": {"file", "file name", "filename", "path", "file path", "filepath", "recording", "edf", "edf file"},
     "onset": {"onset", "start", "begin"},
     "offset": {"offset", "end", "stop"},
     "duration": {"duration", "length"},
@@ -40,18 +30,12 @@ _AGREEMENT_S = 1.001  # of an offset with a duration, each perhaps rounded to th
 
 
 def tables_in(tree: Tree) -> list[PurePosixPath]:
-    tables = [
-        f for f in tree.files if re.fullmatch(r"seizures(\.csv)?\.(csv|tsv|txt|xlsx|xls|ods)", f.name.lower())
-    ]
+    tables = [f for f in tree.files if re.fullmatch(r"seizures(\.csv)?\.(csv|tsv|txt|xlsx|xls|ods)", f.name.lower())]
     for table in tables:
         if rivals := [other.name for other in tables if other.parent == table.parent and other != table]:
-            raise SeizdaskError(
-                f"{tree.root / table} and {rivals[0]} both list seizures. Keep one of them there."
-            )
+            raise SeizdaskError(f"{tree.root / table} and {rivals[0]} both list seizures. Keep one of them there.")
         if table.suffix.lower() in {".xls", ".ods"}:
-            raise SeizdaskError(
-                f"{tree.root / table} is in a format that is not read. Save it as .xlsx or .csv."
-            )
+            raise SeizdaskError(f"{tree.root / table} is in a format that is not read. Save it as .xlsx or .csv.")
     return tables
 
 
@@ -59,9 +43,7 @@ def _column(title: str) -> tuple[str, float] | None:
     """The meaning of a column, and the seconds in its unit."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title).lower())
     unit_s = next((SECONDS_PER[word] for word in words if word in SECONDS_PER), 1.0)
-    name = " ".join(
-        w for w in words if w not in SECONDS_PER and w not in _FILLER and w not in {"hh", "mm", "ss"}
-    )
+    name = " ".join(w for w in words if w not in SECONDS_PER and w not in _FILLER and w not in {"hh", "mm", "ss"})
     return next(((meaning, unit_s) for meaning, names in _NAMES.items() if name in names), None)
 
 
@@ -126,14 +108,10 @@ class SeizureTable:
         self.rows: list[Row] = []
         width = max(position for position, title in enumerate(table.header) if title) + 1
         for number, cells in table.rows:
-            row = Row(
-                f"{relative}, row {number}",
-                {k: cells[i] if i < len(cells) else "" for k, i in columns.items()},
-            )
+            row = Row(f"{relative}, row {number}", {k: cells[i] if i < len(cells) else "" for k, i in columns.items()})
             if table.delimiter and any(cells[width:]):
                 raise self._error(
-                    row,
-                    "it has more cells than the header. Put decimal commas, and text with commas, in quotes.",
+                    row, "it has more cells than the header. Put decimal commas, and text with commas, in quotes."
                 )
             self.rows.append(row)
         times = (without_unit(row.cells[name])[0] for row in self.rows for name in self._time_columns(row))
@@ -144,11 +122,7 @@ class SeizureTable:
 
     @staticmethod
     def _time_columns(row: Row) -> list[str]:
-        return [
-            name
-            for name in ("onset", "offset", "duration")
-            if row.cells.get(name, "").lower() not in _NOTHING
-        ]
+        return [name for name in ("onset", "offset", "duration") if row.cells.get(name, "").lower() not in _NOTHING]
 
     def files_of(self, row: Row, index: FileIndex) -> list[str]:
         within = [f"{self._folder}/{row.cells['patient']}"] if row.cells.get("patient") else []
@@ -168,9 +142,7 @@ class SeizureTable:
             if not row.cells["file"]:
                 raise self._error(row, "the file's name is missing. Write it in every row.")
             if len(files) > 1:
-                raise self._error(
-                    row, f"{row.cells['file']!r} could be {listing(files)}. Give its folder too."
-                )
+                raise self._error(row, f"{row.cells['file']!r} could be {listing(files)}. Give its folder too.")
             header = headers.get(files[0]) if files else None
             readings = self._readings(row, header)
             if header:
@@ -186,9 +158,7 @@ class SeizureTable:
                 yield Seizure(patient, written, onset_s, offset_s, row.place, problem)
         way = self._way_to_read(readable, headers)
         if way:
-            yield Note(
-                self._path.name, f"its times are read as {way}: no other reading lies within the files."
-            )
+            yield Note(self._path.name, f"its times are read as {way}: no other reading lies within the files.")
         for row, file, readings in readable:
             onset_s, offset_s = readings.get("") or readings[way]
             if not offset_s > onset_s:
@@ -220,9 +190,7 @@ class SeizureTable:
             if ends:
                 readings[way] = (onset_s, ends[-1])
         if (header and not readings) or not all(math.isfinite(sum(times)) for times in readings.values()):
-            raise self._error(
-                row, f"its times cannot be related to the start of {row.cells['file']}. {_CURE}"
-            )
+            raise self._error(row, f"its times cannot be related to the start of {row.cells['file']}. {_CURE}")
         return readings
 
     def _way_to_read(
@@ -235,9 +203,7 @@ class SeizureTable:
             fitting = [way for way, (onset_s, _) in readings.items() if 0 <= onset_s < span_s]
             ways = [way for way in fitting if ways is None or way in ways]
             if not ways:
-                raise self._error(
-                    row, f"{row.cells['onset']!r} lies outside the file, however it is read. {_CURE}"
-                )
+                raise self._error(row, f"{row.cells['onset']!r} lies outside the file, however it is read. {_CURE}")
         for row, readings, _ in unsure:
             open_ways = [way for way in readings if way.split(",")[0] in (ways or ())]
             if len({readings[way] for way in open_ways}) > 1:

@@ -16,9 +16,7 @@ def sample_range(recording: Recording, stretch: Stretch, rate_hz: int) -> tuple[
     return round(start_s * rate_hz), round((start_s + stretch.duration_s) * rate_hz)
 
 
-def read_into(
-    out: np.ndarray, origin: int, recording: Recording, channels: Sequence[str], rate_hz: int
-) -> None:
+def read_into(out: np.ndarray, origin: int, recording: Recording, channels: Sequence[str], rate_hz: int) -> None:
     """Write the recording's share of (channel, sample) `out`, which starts at sample `origin`."""
     header = recording.header
     montage = montage_of(header.signals)
@@ -42,6 +40,4 @@ def _at_rate(
 ) -> np.ndarray:
     before = round(stretch.stored_s * own_hz)
     n_samples = round(stretch.duration_s * own_hz)
-    return resampled(
-        lambda a, b: read(signal, before + a, before + b), n_samples, rate_hz / own_hz, start, stop
-    )
+    return resampled(lambda a, b: read(signal, before + a, before + b), n_samples, rate_hz / own_hz, start, stop)

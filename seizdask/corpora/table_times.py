@@ -67,9 +67,7 @@ def _dated(match: re.Match[str], header: SignalFile | None) -> dict[str, float]:
     since_midnight, found = timedelta(seconds=_clock_s(*match.groups()[3:])), {}
     for name, parts in orders.items():
         try:
-            found[name] = (
-                datetime.combine(date(*parts), time()) + since_midnight - header.date
-            ).total_seconds()
+            found[name] = (datetime.combine(date(*parts), time()) + since_midnight - header.date).total_seconds()
         except ValueError:
             continue
     return found

@@ -42,9 +42,7 @@ def seizures_table(corpus: Corpus) -> pd.DataFrame:
     rows = []
     for s in corpus.seizures:
         start_s = starts[s.file] if s.problem in STILL_ON_TIMELINE else math.nan
-        rows.append(
-            (s.patient, s.file, start_s + s.onset_s, start_s + s.offset_s, s.onset_s, s.offset_s, s.problem)
-        )
+        rows.append((s.patient, s.file, start_s + s.onset_s, start_s + s.offset_s, s.onset_s, s.offset_s, s.problem))
     times = ["onset_s", "offset_s", "file_onset_s", "file_offset_s"]
     table = pd.DataFrame(rows, columns=["patient", "file", *times, "problem"])
     return table.astype(dict.fromkeys(times, float) | dict.fromkeys(["patient", "file", "problem"], "str"))

@@ -47,21 +47,13 @@ def fingerprint(paths: Iterable[Path]) -> str:
 
 def _remote_tree(source: Path) -> Tree:
     names = s3_of(source).find(str(source))
-    found = [
-        PurePosixPath(name).relative_to(str(source).removeprefix("s3://"))
-        for name in names
-        if name[-1] != "/"
-    ]
+    found = [PurePosixPath(name).relative_to(str(source).removeprefix("s3://")) for name in names if name[-1] != "/"]
     studies = {file.parent for file in found if file.name == "study.json"}
     wanted = [
-        f
-        for f in found
-        if not any(part.startswith(_LITTER) for part in f.parts) and studies.isdisjoint(f.parents)
+        f for f in found if not any(part.startswith(_LITTER) for part in f.parts) and studies.isdisjoint(f.parents)
     ]
     if not wanted:
-        raise SeizdaskError(
-            f"corpus.source: nothing is stored under {source}. Check the bucket's name and the path."
-        )
+        raise SeizdaskError(f"corpus.source: nothing is stored under {source}. Check the bucket's name and the path.")
     return Tree(source, sorted(wanted, key=lambda file: natural_key(str(file))), [])
 
 
@@ -78,20 +70,14 @@ def list_tree(source: Path) -> Tree:
     for file in _walk(source, PurePosixPath(), set(), tree.notes):
         tree.files.append(file)
         if len(tree.files) > MOST_FILES:
-            raise SeizdaskError(
-                f"{source} holds more than {MOST_FILES:,} files. Point at the corpus's own folder."
-            )
+            raise SeizdaskError(f"{source} holds more than {MOST_FILES:,} files. Point at the corpus's own folder.")
     tree.files.sort(key=lambda file: natural_key(str(file)))
     return tree
 
 
-def _walk(
-    folder: Path, relative: PurePosixPath, seen: set[Path], notes: list[Note]
-) -> Iterator[PurePosixPath]:
+def _walk(folder: Path, relative: PurePosixPath, seen: set[Path], notes: list[Note]) -> Iterator[PurePosixPath]:
     if len(relative.parts) > MOST_DEPTH:
-        raise SeizdaskError(
-            f"{folder} lies more than {MOST_DEPTH} folders deep. Point at the corpus's own folder."
-        )
+        raise SeizdaskError(f"{folder} lies more than {MOST_DEPTH} folders deep. Point at the corpus's own folder.")
     if folder.resolve() in seen:
         notes.append(Note(str(relative), "a link to a folder that is read under another name."))
         return

@@ -52,19 +52,12 @@ def manifests(job: Job, schedule: str | None) -> str:
     # Named by its content, so that applying a changed job never alters a run under way.
     config = f"{name}-{key_of({path: text.hex() for path, text in contents.items()})[:8]}"
     runner = pod(
-        spec,
-        "runner",
-        ["seizdask", "run", f"{JOB_FOLDER}/job.yaml", "--cluster", "$(DASK_SCHEDULER_ADDRESS)"],
-        4 << 30,
+        spec, "runner", ["seizdask", "run", f"{JOB_FOLDER}/job.yaml", "--cluster", "$(DASK_SCHEDULER_ADDRESS)"], 4 << 30
     )
     runner["containers"][0]["command"] += ["--set", f"cluster.wait={spec.wait_s:g}s"]
     _mount(runner, config, list(contents))
     dask_job = _object(
-        job,
-        API_VERSION,
-        "DaskJob",
-        name,
-        spec={"job": {"spec": runner}, "cluster": {"spec": cluster_spec(spec, name)}},
+        job, API_VERSION, "DaskJob", name, spec={"job": {"spec": runner}, "cluster": {"spec": cluster_spec(spec, name)}}
     )
     if schedule:
         contents["daskjob.json"] = json.dumps(dask_job, indent=1).encode()
@@ -73,9 +66,7 @@ def manifests(job: Job, schedule: str | None) -> str:
             "The job and its plug-ins are too large for a ConfigMap. Install the plug-ins in the image."
         )
     texts = {_key(path): text.decode() for path, text in contents.items() if not path.endswith(".py")}
-    code = {
-        _key(path): base64.b64encode(text).decode() for path, text in contents.items() if path.endswith(".py")
-    }
+    code = {_key(path): base64.b64encode(text).decode() for path, text in contents.items() if path.endswith(".py")}
     objects = [_object(job, "v1", "ConfigMap", config, data=texts, binaryData=code)]
     objects += _scheduled(job, name, config, schedule) if schedule else [dask_job]
     return yaml.dump_all(objects, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120)

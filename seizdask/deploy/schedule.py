@@ -23,7 +23,8 @@ def checked(schedule: str) -> str:
     except CroniterError:
         pass
     raise SeizdaskError(
-        f"--schedule: {schedule!r} is not a time that comes. Give minute, hour, day, month and weekday, as in '0 2 * * *'."
+        f"--schedule: {schedule!r} is not a time that comes. "
+        "Give minute, hour, day, month and weekday, as in '0 2 * * *'."
     )
 
 

@@ -37,12 +37,20 @@ def sbatch_script(job: Job, arguments: Sequence[str], schedule: str | None, wall
     cores = (spec.workers or 8) if spec.kind == "local" else 1
     memory = (2 << 30) + cores * (spec.memory_bytes if spec.memory else 2 << 30) * (spec.kind == "local")
     directives = [
-        f"--job-name={name}", "--ntasks=1", f"--cpus-per-task={cores}", f"--mem={math.ceil(memory / 2**20)}M",
-        f"--time={walltime_text(walltime_s)}", f"--output={name}-%j.log",
+        f"--job-name={name}",
+        "--ntasks=1",
+        f"--cpus-per-task={cores}",
+        f"--mem={math.ceil(memory / 2**20)}M",
+        f"--time={walltime_text(walltime_s)}",
+        f"--output={name}-%j.log",
         "--dependency=singleton",  # one run of this study at a time
-        *(f"--{flag}={directive_value(value)}" for flag, value in [("partition", spec.queue), ("account", spec.account)] if value),
+        *(
+            f"--{flag}={directive_value(value)}"
+            for flag, value in [("partition", spec.queue), ("account", spec.account)]
+            if value
+        ),
         *spec.directives,
-    ]  # fmt: skip
+    ]
     lines = ["#!/bin/bash", *(f"#SBATCH {directive}" for directive in directives), *spec.prologue, "set -eu"]
     if schedule:
         upcoming = shlex.join([command[0], "-m", "seizdask.deploy.schedule", schedule])

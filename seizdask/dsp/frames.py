@@ -80,9 +80,7 @@ class Framing:
                 first, last = core_start - self.pad, core_start + self.core + self.pad
                 kept = max(start, core_start)
                 frame = Frame(kept, min(stop, core_start + self.core), kept - first)
-                pieces.append(
-                    (frame, max(first, run_start) - first, x[max(first, run_start) : min(last, run_stop)])
-                )
+                pieces.append((frame, max(first, run_start) - first, x[max(first, run_start) : min(last, run_stop)]))
         for i in range(0, len(pieces), _FRAMES_PER_BATCH):
             batch = pieces[i : i + _FRAMES_PER_BATCH]
             samples = np.zeros((len(batch), self.size), np.float32)

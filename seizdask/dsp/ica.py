@@ -105,14 +105,10 @@ def _mixing(x: np.ndarray, rank: int, rate_hz: int, seed: int) -> np.ndarray:
     return np.linalg.lstsq(sources.T, x.T)[0].T
 
 
-def _judge(
-    source: np.ndarray, pattern: np.ndarray, frontal: np.ndarray, rate_hz: int
-) -> dict[str, float | str]:
+def _judge(source: np.ndarray, pattern: np.ndarray, frontal: np.ndarray, rate_hz: int) -> dict[str, float | str]:
     frequencies, density = signal.welch(source, rate_hz, nperseg=2 * rate_hz)
     fitted = (frequencies >= _MUSCLE_RANGE_HZ[0]) & (frequencies <= min(_MUSCLE_RANGE_HZ[1], 0.4 * rate_hz))
-    slope = (
-        np.polyfit(np.log(frequencies[fitted]), np.log(density[fitted]), 1)[0] if fitted.sum() > 1 else np.nan
-    )
+    slope = np.polyfit(np.log(frequencies[fitted]), np.log(density[fitted]), 1)[0] if fitted.sum() > 1 else np.nan
     frontal_share = np.square(pattern[frontal]).sum() / np.square(pattern).sum()
     slow_share = density[frequencies <= _SLOW_HZ].sum() / density.sum()
     kurtosis = stats.kurtosis(source)

@@ -32,9 +32,7 @@ def _gains(rate_hz: int, bands: Bands) -> np.ndarray:
     """|H(f)|², which is a Butterworth run forward and backward, as (band, frequency)."""
     frequencies = fft.rfftfreq(framing(rate_hz, bands).size, 1 / rate_hz)
     filters = [signal.butter(_ORDER, band, "bandpass", fs=rate_hz, output="sos") for band in bands]
-    return np.array(
-        [abs(signal.freqz_sos(sos, frequencies, fs=rate_hz)[1]) ** 2 for sos in filters], np.float32
-    )
+    return np.array([abs(signal.freqz_sos(sos, frequencies, fs=rate_hz)[1]) ** 2 for sos in filters], np.float32)
 
 
 def modulation_index(

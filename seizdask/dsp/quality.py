@@ -49,10 +49,7 @@ def _samples_held(
     for channel in range(len(x)):
         for window, start in enumerate(starts):
             if wanted[channel, window]:
-                earlier, later = (
-                    x[channel, start : start + length - 1],
-                    x[channel, start + 1 : start + length],
-                )
+                earlier, later = (x[channel, start : start + length - 1], x[channel, start + 1 : start + length])
                 bottom, top, count = low[channel, window], high[channel, window], 0
                 for i in range(len(later)):
                     count += (later[i] == earlier[i]) & ((later[i] == bottom) | (later[i] == top))

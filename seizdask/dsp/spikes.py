@@ -25,9 +25,7 @@ def spike_samples(
 
 
 @numba.njit(cache=True, nogil=True)
-def _find(
-    x: np.ndarray, height: float, narrowest: float, widest: float, reach: int, half_baseline: int
-) -> np.ndarray:
+def _find(x: np.ndarray, height: float, narrowest: float, widest: float, reach: int, half_baseline: int) -> np.ndarray:
     found = []
     floor = -np.inf if half_baseline else height
     for rise in range(1, len(x) - 1):

@@ -70,11 +70,7 @@ def _energies(x: np.ndarray, starts: np.ndarray, length: int, filters: np.ndarra
         for level in range(LEVELS):
             for node in range(2**level):
                 _split(
-                    tree[level][node],
-                    sizes[level],
-                    filters,
-                    tree[level + 1][2 * node],
-                    tree[level + 1][2 * node + 1],
+                    tree[level][node], sizes[level], filters, tree[level + 1][2 * node], tree[level + 1][2 * node + 1]
                 )
         for leaf in range(N_LEAVES):
             total[:] = 0

@@ -11,15 +11,7 @@ import numpy as np
 from seizdask.errors import counted
 from seizdask.evaluation.examples import values_key
 from seizdask.evaluation.search import Heading, Search, shared_seizures
-from seizdask.evaluation.settings import (
-    INVENTED_ONSETS,
-    LEAKY,
-    SELECTED,
-    TIME_OF_DAY,
-    Case,
-    Experiment,
-    Input,
-)
+from seizdask.evaluation.settings import INVENTED_ONSETS, LEAKY, SELECTED, TIME_OF_DAY, Case, Experiment, Input
 from seizdask.keys import key_of
 from seizdask.models.registry import Model
 from seizdask.scoring.folds import patient_folds
@@ -58,15 +50,11 @@ class _Cohort:
     def at(cls, cases: Mapping[str, Case], horizons: tuple[LabelRules, ...]) -> _Cohort:
         n_used = {patient: int(shared_seizures(case, horizons)[1].sum()) for patient, case in cases.items()}
         return cls(
-            cases,
-            n_used,
-            {patient: key_of(patient, case.person, case.history) for patient, case in cases.items()},
+            cases, n_used, {patient: key_of(patient, case.person, case.history) for patient, case in cases.items()}
         )
 
 
-def design(
-    experiments: Sequence[Experiment], cases: Mapping[str, Case], without: Mapping[str, str]
-) -> Design:
+def design(experiments: Sequence[Experiment], cases: Mapping[str, Case], without: Mapping[str, str]) -> Design:
     """`without` are the patients who have no signal to score, and why."""
     laid_out = Design()
     for experiment in experiments:
@@ -85,26 +73,16 @@ def _arms(experiment: Experiment, cases: Mapping[str, Case]) -> Iterator[_Arm]:
     for wanted in experiment.inputs:
         yield from (_Arm(experiment, wanted.name, (wanted,), (rules,), cohorts[rules]) for rules in cohorts)
     if experiment.select:
-        yield _Arm(
-            experiment,
-            SELECTED,
-            experiment.inputs,
-            experiment.horizons,
-            _Cohort.at(cases, experiment.horizons),
-        )
+        yield _Arm(experiment, SELECTED, experiment.inputs, experiment.horizons, _Cohort.at(cases, experiment.horizons))
     if TIME_OF_DAY in experiment.controls:
         clock = replace(experiment.inputs[0], name=TIME_OF_DAY, terms=())
         simple = replace(experiment, training=replace(experiment.training, model=_CLOCK_MODEL))
-        yield from (
-            _Arm(simple, TIME_OF_DAY, (clock,), (rules,), cohorts[rules], TIME_OF_DAY) for rules in cohorts
-        )
+        yield from (_Arm(simple, TIME_OF_DAY, (clock,), (rules,), cohorts[rules], TIME_OF_DAY) for rules in cohorts)
     for rules in experiment.horizons if INVENTED_ONSETS in experiment.controls else ():
         invented = _Cohort.at(
             {p: _invented(case, rules, experiment.training.seed) for p, case in cases.items()}, (rules,)
         )
-        yield from (
-            _Arm(experiment, w.name, (w,), (rules,), invented, INVENTED_ONSETS) for w in experiment.inputs
-        )
+        yield from (_Arm(experiment, w.name, (w,), (rules,), invented, INVENTED_ONSETS) for w in experiment.inputs)
 
 
 def _invented(case: Case, rules: LabelRules, seed: int) -> Case:
@@ -112,9 +90,7 @@ def _invented(case: Case, rules: LabelRules, seed: int) -> Case:
     return replace(case, history=with_invented_onsets(Labels(case.history, rules), rng))
 
 
-def _add(
-    arm: _Arm, values: Mapping[tuple[str, str], str], without: Mapping[str, str], laid_out: Design
-) -> None:
+def _add(arm: _Arm, values: Mapping[tuple[str, str], str], without: Mapping[str, str], laid_out: Design) -> None:
     experiment, cohort, training = arm.experiment, arm.cohort, arm.experiment.training
     sph_min = arm.horizons[0].sph_s / 60 if len(arm.horizons) == 1 else np.nan
     tries = (
@@ -124,13 +100,9 @@ def _add(
     )
     patient_keys = {p: key_of(key, [values[p, w.name] for w in arm.inputs]) for p, key in cohort.keys.items()}
 
-    def add_search(
-        heading: Heading, patients: Sequence[str], tested: Sequence[str], fold: int | None = None
-    ) -> None:
+    def add_search(heading: Heading, patients: Sequence[str], tested: Sequence[str], fold: int | None = None) -> None:
         fitted_rule = experiment.alarms if experiment.alarms.threshold is None or not tested else None
-        fit_key = key_of(
-            settings_key, heading, [patient_keys[p] for p in patients], tested, fold, fitted_rule
-        )
+        fit_key = key_of(settings_key, heading, [patient_keys[p] for p in patients], tested, fold, fitted_rule)
         own = {patient: cohort.cases[patient] for patient in patients}
         key = key_of(_SCORE_VERSION, fit_key, experiment.alarms, tries)
         search = Search(

@@ -52,9 +52,7 @@ class Examples:
         if self.values is not None:
             return self.values[rows]
         assert self.maps
-        return _joined(
-            self.maps, self.input, np.round(self.starts[rows] / self.input.step_s).astype(np.int64)
-        )
+        return _joined(self.maps, self.input, np.round(self.starts[rows] / self.input.step_s).astype(np.int64))
 
     def _sequences(self, rows: np.ndarray, history: int, within: Spans) -> np.ndarray:
         assert self.values is not None
@@ -62,9 +60,7 @@ class Examples:
         earlier = np.maximum(rows[:, None] - back, 0)
         expected = self.starts[rows, None] - back * self.input.step_s
         unbroken = np.abs(self.starts[earlier] - expected) < self.input.step_s / 2
-        edge = within.starts[
-            np.maximum(np.searchsorted(within.starts, self.starts[rows] + 1e-6, "right") - 1, 0)
-        ]
+        edge = within.starts[np.maximum(np.searchsorted(within.starts, self.starts[rows] + 1e-6, "right") - 1, 0)]
         sequences = self.values[earlier]
         sequences[~(unbroken & (expected >= edge[:, None] - 1e-6))] = np.nan
         return sequences
@@ -100,9 +96,7 @@ def _bad_time(maps: Maps, rule: QualityRule) -> Spans:
     feature = rule.feature
     if not len(windows := maps.recorded_windows(feature)):
         return Spans.of()
-    flags = np.maximum.reduce(
-        [maps.values("quality", feature, v.name, (), windows)[..., 0] for v in feature.variables]
-    )
+    flags = np.maximum.reduce([maps.values("quality", feature, v.name, (), windows)[..., 0] for v in feature.variables])
     bad = windows[np.nansum(flags, 1) > rule.most_bad * (~np.isnan(flags)).sum(1)] * feature.step_s
     return Spans.of(bad, bad + feature.window_s)
 
@@ -112,9 +106,7 @@ def _time_of_day(case: Case, maps: Maps, wanted: Input) -> Examples:
     began, time_of_day = case.clock[np.maximum(np.searchsorted(case.clock[:, 0], starts + 0.1) - 1, 0)].T
     angles = np.outer(starts - began + time_of_day, [1, 2]) * (2 * np.pi / DAY_S)
     known = ~np.isnan(time_of_day)
-    return Examples(
-        wanted, starts[known], np.hstack([np.sin(angles), np.cos(angles)])[known, None].astype(np.float32)
-    )
+    return Examples(wanted, starts[known], np.hstack([np.sin(angles), np.cos(angles)])[known, None].astype(np.float32))
 
 
 def values_key(case: Case, wanted: Input, quality: QualityRule | None) -> str:

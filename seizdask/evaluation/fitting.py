@@ -56,12 +56,8 @@ class Sample:
     starts: dict[str, np.ndarray]  # by patient, in the order of the rows
     base_rate: float  # of class 1 among all the windows that could have been drawn
 
-    def rows_where(
-        self, chosen: Callable[[Spans, np.ndarray], np.ndarray], sides: Mapping[str, Spans]
-    ) -> np.ndarray:
-        masks = [
-            chosen(sides[p], t) if p in sides else np.zeros(len(t), bool) for p, t in self.starts.items()
-        ]
+    def rows_where(self, chosen: Callable[[Spans, np.ndarray], np.ndarray], sides: Mapping[str, Spans]) -> np.ndarray:
+        masks = [chosen(sides[p], t) if p in sides else np.zeros(len(t), bool) for p, t in self.starts.items()]
         return np.flatnonzero(np.concatenate(masks))
 
 
@@ -86,20 +82,14 @@ def draw(candidate: Candidate, train: Mapping[str, Spans], training: Training, c
             yield from examples.batches(rows, training.model, spans)
         if not sum(map(len, y)):
             lacking = [name for name, count in zip(names, available, strict=True) if not count]
-            what = (
-                f"no whole {lacking[0]} window of {window_s:g} s"
-                if lacking
-                else "no patient with every class"
-            )
+            what = f"no whole {lacking[0]} window of {window_s:g} s" if lacking else "no patient with every class"
             raise CannotFit(f"{what} to train on")
 
     X = np.concatenate(list(batches())) if training.model.layout == "flat" else gather(batches(), cleanup)
     return Sample(X, np.concatenate(y).astype(int), drawn, available[1] / available.sum())
 
 
-def _balanced(
-    by_class: list[np.ndarray], training: Training, step_s: float, rng: np.random.Generator
-) -> np.ndarray:
+def _balanced(by_class: list[np.ndarray], training: Training, step_s: float, rng: np.random.Generator) -> np.ndarray:
     count = min(*map(len, by_class), training.max_windows or np.inf)
     chosen = [rng.choice(rows, int(count), replace=False) for rows in by_class]
     if training.model.source == "spike-rate" and count:
@@ -150,23 +140,15 @@ def fit_fold(candidates: Sequence[Candidate], fold: Fold, training: Training, al
                 continue
             inner = _inner_splits(sample, fold, candidate.input.window_s)
             wanted = model.n_candidates > 1 or len(candidates) > 1
-            found = (
-                search(model, sample.X, sample.y, list(inner.values()), training.seed)
-                if inner and wanted
-                else None
-            )
+            found = search(model, sample.X, sample.y, list(inner.values()), training.seed) if inner and wanted else None
             tried.append((_inner_auc(sample, found), candidate, sample, inner, found))
             # Only the best so far is kept; of equals, the first.
             tried = [max(tried, key=lambda attempt: np.nan_to_num(attempt[0], nan=-1))]
         inner_auc, candidate, sample, inner, found = tried[0]
         settings = found.settings if found else model.first_candidate
-        threshold = alarms.threshold or _choose_threshold(
-            candidate, sample, fold, inner, settings, training, alarms
-        )
+        threshold = alarms.threshold or _choose_threshold(candidate, sample, fold, inner, settings, training, alarms)
         estimator = _fit(model, settings, training.seed, sample.X, sample.y)
-    chosen_by = (
-        "inner folds" if found else "first candidate: too little for inner folds" if wanted else "fixed"
-    )
+    chosen_by = "inner folds" if found else "first candidate: too little for inner folds" if wanted else "fixed"
     return Fitted(
         candidate, estimator, settings, chosen_by, inner_auc, len(sample.y), sample.base_rate,
         _calibration(sample, found), threshold,
@@ -229,9 +211,7 @@ def _choose_threshold(
             if len(rows):
                 probability = predict(estimator, training.model, examples, rows, spans)[:, 1]
                 sph_s = np.full(len(rows), labels.rules.sph_s)
-                forecast = Forecast(
-                    starts[rows], wanted.window_s, wanted.step_s, probability, sph_s, labels, alarms
-                )
+                forecast = Forecast(starts[rows], wanted.window_s, wanted.step_s, probability, sph_s, labels, alarms)
                 onsets = labels.history.onsets
                 forecasts.append((forecast, onsets[labels.used & spans.hold(onsets)]))
     return best_threshold(forecasts)

@@ -14,14 +14,10 @@ COLUMNS = [
 ]  # fmt: skip
 
 
-def ledger(
-    experiments: Sequence[Experiment], recordings: pd.DataFrame, seizures: pd.DataFrame
-) -> pd.DataFrame:
+def ledger(experiments: Sequence[Experiment], recordings: pd.DataFrame, seizures: pd.DataFrame) -> pd.DataFrame:
     known, parts = histories(recordings, seizures), []
     placed = seizures.dropna(subset="onset_s").sort_values("onset_s", kind="stable")
-    positions = {
-        patient: placed.index[rows].to_numpy() for patient, rows in placed.groupby("patient").indices.items()
-    }
+    positions = {patient: placed.index[rows].to_numpy() for patient, rows in placed.groupby("patient").indices.items()}
     for experiment in experiments:
         for rules in experiment.horizons:
             reasons, lead = seizures.problem.to_numpy(object).copy(), np.zeros(len(seizures), bool)
@@ -32,8 +28,6 @@ def ledger(
                 preictal_s[rows] = np.nan if rules.task == "detection" else labels.preictal_recorded_s
             heading = {"experiment": experiment.name, "sph_min": rules.sph_s / 60}
             parts.append(
-                seizures.assign(
-                    **heading, lead=lead, used=reasons == "", reason=reasons, preictal_min=preictal_s / 60
-                )
+                seizures.assign(**heading, lead=lead, used=reasons == "", reason=reasons, preictal_min=preictal_s / 60)
             )
     return pd.concat(parts, ignore_index=True)[COLUMNS] if parts else pd.DataFrame(columns=COLUMNS)

@@ -11,16 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import StratifiedKFold
 
-from seizdask.evaluation.fitting import (
-    Candidate,
-    CannotFit,
-    Fitted,
-    draw,
-    fit_fold,
-    predict,
-    risk,
-    tested_rows,
-)
+from seizdask.evaluation.fitting import Candidate, CannotFit, Fitted, draw, fit_fold, predict, risk, tested_rows
 from seizdask.evaluation.settings import Training
 from seizdask.models.search import search
 from seizdask.models.spike_rate import SpikeRate
@@ -39,31 +30,19 @@ def shuffled(candidate: Candidate, patient: str, training: Training) -> Outcome:
         sample = draw(candidate, {patient: ALWAYS}, training, cleanup)
         if (n_folds := min(training.folds, np.bincount(sample.y).min())) < 2:
             raise CannotFit("only one window of a class")
-        splits = list(
-            StratifiedKFold(n_folds, shuffle=True, random_state=training.seed).split(sample.y, sample.y)
-        )
+        splits = list(StratifiedKFold(n_folds, shuffle=True, random_state=training.seed).split(sample.y, sample.y))
         found = search(training.model, sample.X, sample.y, splits, training.seed)
     folds, records = np.empty(len(sample.y), int), []
     for number, (train, test) in enumerate(splits):
         folds[test] = number
-        record = {
-            "patient": patient,
-            "fold": number,
-            "status": "ok",
-            "n_train": len(train),
-            "n_test": len(test),
-        }
+        record = {"patient": patient, "fold": number, "status": "ok", "n_train": len(train), "n_test": len(test)}
         curve = found.loss_curves.get(int(test[0]))
         chosen = {"settings": json.dumps(found.settings), "chosen_by": "test folds (leaky)"}
         records.append(record | chosen | _of(candidate) | {"loss_curve": json.dumps(curve) if curve else ""})
-    return [
-        _predictions(candidate, patient, sample.starts[patient], found.probabilities, folds, np.nan)
-    ], records
+    return [_predictions(candidate, patient, sample.starts[patient], found.probabilities, folds, np.nan)], records
 
 
-def held_out(
-    candidates: Sequence[Candidate], folds: dict[int, Fold], training: Training, alarms: AlarmRule
-) -> Outcome:
+def held_out(candidates: Sequence[Candidate], folds: dict[int, Fold], training: Training, alarms: AlarmRule) -> Outcome:
     """Every window of each fold's test time, unbalanced. A fold that cannot be fitted says why."""
     tables, records = [], []
     for number, fold in folds.items():
@@ -80,9 +59,7 @@ def held_out(
                 probabilities = predict(fitted.estimator, training.model, examples, rows, test)
                 calibrated = risk(probabilities[:, 1], fitted.calibration)
                 tables.append(
-                    _predictions(
-                        fitted.candidate, patient, examples.starts[rows], probabilities, number, calibrated
-                    )
+                    _predictions(fitted.candidate, patient, examples.starts[rows], probabilities, number, calibrated)
                 )
     return tables, records
 
@@ -91,13 +68,7 @@ def _record(patient: str, number: int, fold: Fold, status: str) -> Row:
     spans = {"test_s": fold.test[patient], "train_s": fold.train.get(patient, Spans.of())}
     others = [name for name in fold.train if name != patient]
     listed = {name: json.dumps(value.pairs()) for name, value in spans.items()}
-    return {
-        "patient": patient,
-        "fold": number,
-        "status": status,
-        **listed,
-        "n_train_patients": len(others) or 1,
-    }
+    return {"patient": patient, "fold": number, "status": status, **listed, "n_train_patients": len(others) or 1}
 
 
 def _of(candidate: Candidate) -> Row:
@@ -128,12 +99,7 @@ def _fit_record(fitted: Fitted) -> Row:
 
 
 def _predictions(
-    candidate: Candidate,
-    patient: str,
-    starts: np.ndarray,
-    probabilities: np.ndarray,
-    fold: Any,
-    calibrated: Any,
+    candidate: Candidate, patient: str, starts: np.ndarray, probabilities: np.ndarray, fold: Any, calibrated: Any
 ) -> pd.DataFrame:
     labels, window_s, n = candidate.labels(patient), candidate.input.window_s, len(starts)
     return pd.DataFrame(

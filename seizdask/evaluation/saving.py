@@ -21,10 +21,7 @@ if TYPE_CHECKING:
 
 def describe_feature(feature: Feature) -> dict[str, Any]:
     settings = {name: describe_plugin(value) for name, value in vars(feature).items()}
-    return settings | {
-        "kind": type(feature).__name__.lower(),
-        "cleaning": dataclasses.asdict(feature.cleaning),
-    }
+    return settings | {"kind": type(feature).__name__.lower(), "cleaning": dataclasses.asdict(feature.cleaning)}
 
 
 def describe_plugin(value: Any) -> Any:
@@ -41,9 +38,7 @@ def save_final_model(search: Search, folder: StudyFolder) -> dict[str, Any]:
     wanted, quality = fitted.candidate.input, search.training.quality
     patient = next(iter(search.cases.values())).patient
     personal = search.heading.protocol != "patient"
-    cleanings = (
-        {term.feature.cleaning for term in wanted.terms if term.feature.cleaning.ica} if personal else set()
-    )
+    cleanings = {term.feature.cleaning for term in wanted.terms if term.feature.cleaning.ica} if personal else set()
     description = {
         "experiment": search.heading.experiment,
         "patients": list(search.cases),
@@ -52,8 +47,7 @@ def save_final_model(search: Search, folder: StudyFolder) -> dict[str, Any]:
         "channels": patient.signal.channels,
         "unused_channels": _never_seen(fitted.candidate, list(search.cases), patient.signal.channels),
         "rate_hz": patient.signal.rate_hz,
-        "input": vars(wanted)
-        | {"terms": [vars(t) | {"feature": describe_feature(t.feature)} for t in wanted.terms]},
+        "input": vars(wanted) | {"terms": [vars(t) | {"feature": describe_feature(t.feature)} for t in wanted.terms]},
         "artefacts": [
             {
                 "cleaning": vars(cleaning),

@@ -45,9 +45,7 @@ def score_timeline(
         labels=labels,
         rule=rule,
     )
-    judged = judge(
-        forecast, rule.threshold or by_fold.threshold.to_numpy(float), counted, tested, tries, seed
-    )
+    judged = judge(forecast, rule.threshold or by_fold.threshold.to_numpy(float), counted, tested, tries, seed)
     known = (predictions.label >= 0).to_numpy()
     is_target, base_rate = predictions.label.to_numpy() == 1, by_fold.base_rate.to_numpy(float)
     judged.scores |= verdict.scores | brier_scores(

@@ -48,9 +48,7 @@ class Heading:
 def shared_seizures(case: Case, horizons: tuple[LabelRules, ...]) -> tuple[Labels, np.ndarray]:
     """The labels at the longest horizon, and the seizures that every horizon uses."""
     each = [Labels(case.history, rules) for rules in horizons]
-    return max(each, key=lambda labels: labels.rules.sph_s), np.logical_and.reduce(
-        [labels.used for labels in each]
-    )
+    return max(each, key=lambda labels: labels.rules.sph_s), np.logical_and.reduce([labels.used for labels in each])
 
 
 @dataclass(frozen=True)
@@ -87,19 +85,13 @@ class Search:
         if protocol == "patient":
             assert self.patient_fold is not None
             person = {patient: case.person for patient, case in self.cases.items()}
-            return {
-                self.patient_fold: folds.patient_folds(person, training.folds, training.seed)[
-                    self.patient_fold
-                ]
-            }
+            return {self.patient_fold: folds.patient_folds(person, training.folds, training.seed)[self.patient_fold]}
         ((patient, case),) = self.cases.items()
         memory_s = (training.model.history - 1) * self.inputs[0].step_s
         embargo = folds.Embargo(max(training.embargo_s, memory_s), self.inputs[0].window_s)
         labels, used = shared_seizures(case, self.horizons)
         if protocol == "chronological":
-            return dict(
-                enumerate(folds.chronological_folds(patient, labels, used, embargo, training.train_seizures))
-            )
+            return dict(enumerate(folds.chronological_folds(patient, labels, used, embargo, training.train_seizures)))
         every = folds.seizure_folds(patient, labels, used, embargo)
         return dict(enumerate(every[:-1] if self.tested else every[-1:]))
 
@@ -109,9 +101,7 @@ class Search:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")
             result = self._scored(*self._predicted(folder)) if self.tested else save_final_model(self, folder)
-        result["warnings"] = list(
-            dict.fromkeys(str(warning.message).partition("\n")[0] for warning in raised)
-        )
+        result["warnings"] = list(dict.fromkeys(str(warning.message).partition("\n")[0] for warning in raised))
         files.write_json(folder.kept / f"{self.key}.json", result)
 
     def _predicted(self, folder: StudyFolder) -> tuple[pd.DataFrame | None, list[Row]]:
@@ -121,9 +111,7 @@ class Search:
 
         table, index = folder.kept / f"{self.fit_key}.parquet", folder.kept / f"{self.fit_key}.json"
         if (kept := files.read_json(index)) and (table.exists() or not kept["n_windows"]):
-            return pd.read_parquet(io.BytesIO(table.read_bytes())) if kept["n_windows"] else None, kept[
-                "folds"
-            ]
+            return pd.read_parquet(io.BytesIO(table.read_bytes())) if kept["n_windows"] else None, kept["folds"]
         candidates = self.candidates(folder)
         if self.heading.protocol != LEAKY:
             tables, records = protocols.held_out(candidates, self.folds(), self.training, self.alarms)
@@ -132,16 +120,12 @@ class Search:
                 tables, records = protocols.shuffled(candidates[0], self.tested[0], self.training)
             except CannotFit as reason:
                 tables, records = [], [{"patient": self.tested[0], "fold": 0, "status": str(reason)}]
-        predictions = (
-            pd.concat(tables).sort_values(["patient", "time"], ignore_index=True) if tables else None
-        )
+        predictions = pd.concat(tables).sort_values(["patient", "time"], ignore_index=True) if tables else None
         if predictions is not None:
             heading = {name: value for name, value in vars(self.heading).items() if name != "control"}
             named = pd.concat([pd.DataFrame(heading, predictions.index), predictions], axis=1)
             files.write_bytes(table, files.parquet_bytes(named))
-        files.write_json(
-            index, {"n_windows": 0 if predictions is None else len(predictions), "folds": records}
-        )
+        files.write_json(index, {"n_windows": 0 if predictions is None else len(predictions), "folds": records})
         return predictions, records
 
     def _scored(self, predictions: pd.DataFrame | None, records: list[Row]) -> Row:
@@ -154,8 +138,7 @@ class Search:
             )
             if self.alarms.threshold:
                 own = [
-                    record | {"threshold": self.alarms.threshold} if "threshold" in record else record
-                    for record in own
+                    record | {"threshold": self.alarms.threshold} if "threshold" in record else record for record in own
                 ]
             tables = {
                 "scores": [verdict.scores],

@@ -20,9 +20,7 @@ def events_files(
 ) -> Iterator[tuple[str, bytes]]:
     """Each file's path in the study, and its content."""
     wanted = [
-        experiment.name
-        for experiment in experiments
-        if experiment.task == "detection" and experiment.export_events
+        experiment.name for experiment in experiments if experiment.task == "detection" and experiment.export_events
     ]
     fitted = folds[folds.experiment.isin(wanted) & (folds.protocol != LEAKY) & (folds.status == "ok")]
     found, own = dict(iter(alarms.groupby(_KEY))), dict(iter(recordings.groupby("patient")))

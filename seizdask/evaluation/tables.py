@@ -20,8 +20,8 @@ _DETAILS = {
     "outcomes": ["onset_s", "predicted", "lead_min"],
     "curves": ["threshold", "seizure_sensitivity", "time_in_warning", "false_alarms_per_h"],
     "folds": [
-        "fold", "status", "n_train", "n_test", "n_train_patients", "chosen_input", "chosen_sph_min", "window_s", "step_s", "settings",
-        "chosen_by", "inner_auc", "base_rate", "threshold", "test_s", "train_s", "loss_curve",
+        "fold", "status", "n_train", "n_test", "n_train_patients", "chosen_input", "chosen_sph_min", "window_s",
+        "step_s", "settings", "chosen_by", "inner_auc", "base_rate", "threshold", "test_s", "train_s", "loss_curve",
     ],
 }  # fmt: skip
 _COUNTS = ["n_seizures", "n_windows", "n_predicted", "n_false_alarms", "n_late_alarms"]
@@ -71,14 +71,9 @@ def _in_order(table: pd.DataFrame, experiments: Sequence[Experiment], patients: 
         "protocol": list(PROTOCOLS),
         "patient": patients,
     }
-    ranks = {
-        column: {name: i for i, name in enumerate(dict.fromkeys(names))} for column, names in orders.items()
-    }
+    ranks = {column: {name: i for i, name in enumerate(dict.fromkeys(names))} for column, names in orders.items()}
     return table.sort_values(
-        SCORE_KEY,
-        key=lambda c: c.map(ranks[c.name]) if c.name in ranks else c,
-        kind="stable",
-        ignore_index=True,
+        SCORE_KEY, key=lambda c: c.map(ranks[c.name]) if c.name in ranks else c, kind="stable", ignore_index=True
     )
 
 

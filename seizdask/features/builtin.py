@@ -42,18 +42,14 @@ class Pac(BandFeature):
         super().check(rate_hz)
         for name, (low, high) in zip(self.band_names, self.bands_hz, strict=True):
             if low < 0.1 or high - low < 0.1:
-                raise SeizdaskError(
-                    f"bands: {name} must start at 0.1 Hz or more, and be at least 0.1 Hz wide."
-                )
+                raise SeizdaskError(f"bands: {name} must start at 0.1 Hz or more, and be at least 0.1 Hz wide.")
 
     def needs(self, start: int, stop: int, rate_hz: int) -> tuple[int, int]:
         return pac.framing(rate_hz, self.bands_hz).needs(start, stop)
 
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
         w = windows
-        return {
-            schema.MI.name: pac.modulation_index(w.x, w.origin, w.starts, w.length, w.rate_hz, self.bands_hz)
-        }
+        return {schema.MI.name: pac.modulation_index(w.x, w.origin, w.starts, w.length, w.rate_hz, self.bands_hz)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,9 +114,7 @@ class Spikes(Feature):
             for start, stop in finite_runs(x):
                 for sign in signs:
                     stretch = x[start:stop] if sign > 0 else -x[start:stop]
-                    at = spikes.spike_samples(
-                        stretch, windows.rate_hz, self.height_uv, self.width_s, self.baseline_s
-                    )
+                    at = spikes.spike_samples(stretch, windows.rate_hz, self.height_uv, self.width_s, self.baseline_s)
                     first = windows.starts - start
                     count += np.searchsorted(at, first + windows.length) - np.searchsorted(at, first)
         return {schema.SPIKE_COUNT.name: counts}
@@ -145,9 +139,7 @@ class Wpd(Feature):
 
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
         return {
-            schema.ENERGY.name: np.stack(
-                [wavelets.leaf_energies(x, windows.starts, windows.length) for x in windows.x]
-            )
+            schema.ENERGY.name: np.stack([wavelets.leaf_energies(x, windows.starts, windows.length) for x in windows.x])
         }
 
 
@@ -187,9 +179,7 @@ class Epochs(Feature):
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
         from scipy.fft import rfft
 
-        epochs = np.lib.stride_tricks.sliding_window_view(windows.x, windows.length, axis=1)[
-            :, windows.starts
-        ]
+        epochs = np.lib.stride_tricks.sliding_window_view(windows.x, windows.length, axis=1)[:, windows.starts]
         if self.fft:
             epochs = np.abs(rfft(epochs)) * np.float32(2 / windows.length)
         return {self.variables[0].name: epochs.transpose(0, 2, 1)}

@@ -54,28 +54,19 @@ class IcaFit:
     key: str
 
     @classmethod
-    def plan(
-        cls, patient: str, signal: StoredSignal, seizures: Spans, cleaning: Cleaning, seed: int
-    ) -> IcaFit:
+    def plan(cls, patient: str, signal: StoredSignal, seizures: Spans, cleaning: Cleaning, seed: int) -> IcaFit:
         rate_hz = signal.rate_hz
         spans = tuple(fitting_time(signal.recorded, seizures, rate_hz * len(signal.channels)))
         read = [signal.key(round(start * rate_hz), round(end * rate_hz)) for start, end in spans]
         return cls(
-            patient,
-            signal.for_task(),
-            spans,
-            cleaning,
-            seed,
-            key_of(_VERSION, patient, spans, read, cleaning, seed),
+            patient, signal.for_task(), spans, cleaning, seed, key_of(_VERSION, patient, spans, read, cleaning, seed)
         )
 
     def run(self, folder: StudyFolder) -> None:
         found = fit_on(
             self.spans, self.signal.read, self.signal.channels, self.signal.rate_hz, self.cleaning, self.seed
         )
-        files.write_json(
-            folder.cleaning(self.key), {"patient": self.patient, "artefacts": found and vars(found)}
-        )
+        files.write_json(folder.cleaning(self.key), {"patient": self.patient, "artefacts": found and vars(found)})
 
 
 def artefacts_from(stored: dict[str, Any] | None) -> Artefacts | None:

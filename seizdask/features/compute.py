@@ -27,9 +27,7 @@ class Request:
 
     def needs(self, rate_hz: int) -> tuple[int, int]:
         length, step = self.feature.in_samples(rate_hz)
-        start, stop = self.feature.needs(
-            self.first * step, (self.first + self.count - 1) * step + length, rate_hz
-        )
+        start, stop = self.feature.needs(self.first * step, (self.first + self.count - 1) * step + length, rate_hz)
         return notch.framing(rate_hz).needs(start, stop) if self.feature.cleaning.notch_hz else (start, stop)
 
 
@@ -47,10 +45,7 @@ def clean(x: np.ndarray, origin: int, rate_hz: int, cleaning: Cleaning, artefact
 
 
 def compute(
-    requests: Sequence[Request],
-    read: ReadSignal,
-    rate_hz: int,
-    artefacts: Mapping[Cleaning, Artefacts | None],
+    requests: Sequence[Request], read: ReadSignal, rate_hz: int, artefacts: Mapping[Cleaning, Artefacts | None]
 ) -> list[Values]:
     """For each request, its variables as (channel, ..., window): NaN where flat or not wholly recorded."""
     raw, origin = read(*needed(requests, rate_hz))
@@ -68,9 +63,7 @@ def compute(
             if request.feature.cleaning != cleaning or not len(recorded):
                 continue
             length, step, first, _ = grid
-            windows = shared.setdefault(
-                grid, Windows(x, origin, rate_hz, (first + recorded) * step - origin, length)
-            )
+            windows = shared.setdefault(grid, Windows(x, origin, rate_hz, (first + recorded) * step - origin, length))
             usable = swings[grid][:, recorded] >= (0 if request.feature.judges_flat_signal else FLAT_UV)
             for name, values in request.feature.compute(windows).items():
                 mask = usable.reshape(len(raw), *[1] * (values.ndim - 2), -1)

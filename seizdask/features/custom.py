@@ -24,9 +24,7 @@ def feature(function: Function, /) -> Function: ...
 def feature(
     *, version: int = 1, units: str = "1", components: Sequence[str] = ()
 ) -> Callable[[Function], Function]: ...
-def feature(
-    function: Any = None, /, *, version: int = 1, units: str = "1", components: Sequence[str] = ()
-) -> Any:
+def feature(function: Any = None, /, *, version: int = 1, units: str = "1", components: Sequence[str] = ()) -> Any:
     """Declare `function(x, rate_hz, **options)` as a feature.
 
     `x` is (channel, window, sample) float32 in µV. The function returns (channel, window), or
@@ -65,11 +63,7 @@ class Custom(Feature):
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        return (
-            Variable(
-                self.name, self.units, self.name.replace("_", " "), ("component",) * bool(self.components)
-            ),
-        )
+        return (Variable(self.name, self.units, self.name.replace("_", " "), ("component",) * bool(self.components)),)
 
     def coords(self, rate_hz: int) -> dict[str, list[Any]]:
         return {"component": list(self.components)} if self.components else {}
@@ -88,9 +82,7 @@ class Custom(Feature):
     def _call(self, x: np.ndarray, rate_hz: int) -> np.ndarray:
         try:
             with np.errstate(all="ignore"):  # absent channels are zeros
-                result = np.asarray(self._load()(x, rate_hz, **self.options)).astype(
-                    np.float32, casting="same_kind"
-                )
+                result = np.asarray(self._load()(x, rate_hz, **self.options)).astype(np.float32, casting="same_kind")
         except Exception as error:
             raise SeizdaskError(f"{self.name} fails: {described(error)}") from error
         expected = (*x.shape[:2], *[len(self.components)] * bool(self.components))

@@ -29,11 +29,7 @@ class QualitySummary:
                 columns["absent"] = 1 - present / np.float64(len(windows))
                 columns[variable.name] = np.nansum(flags, 0, dtype=float)[:, 0] / present
         rows = [
-            {
-                "patient": patient.name,
-                "channel": channel,
-                **{name: column[i] for name, column in columns.items()},
-            }
+            {"patient": patient.name, "channel": channel, **{name: column[i] for name, column in columns.items()}}
             for i, channel in enumerate(patient.signal.channels)
         ]
         files.write_json(self.maps.folder.kept / f"{self.key}.json", rows)

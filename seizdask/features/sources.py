@@ -73,9 +73,7 @@ class StoredMaps:
     @cached_property
     def _live(self) -> LiveMaps:
         signal = self.patient.signal
-        artefacts = {
-            cleaning: load_artefacts(self.folder, key) for cleaning, key in self.patient.cleanings.items()
-        }
+        artefacts = {cleaning: load_artefacts(self.folder, key) for cleaning, key in self.patient.cleanings.items()}
         return LiveMaps(signal.read, signal.recorded, signal.rate_hz, len(signal.channels), artefacts)
 
     def recorded_windows(self, feature: Feature) -> np.ndarray:

@@ -51,17 +51,13 @@ def requests_for(feature: Feature, layout: Layout, signal: StoredSignal) -> dict
     """By shard, for the shards in which a wholly recorded window starts."""
     length, step = feature.in_samples(signal.rate_hz)
     size, shards = layout.times_per_unit, set[int]()
-    for first, last in zip(
-        *signal.recorded.in_samples(signal.rate_hz).window_ranges(length, step), strict=True
-    ):
+    for first, last in zip(*signal.recorded.in_samples(signal.rate_hz).window_ranges(length, step), strict=True):
         shards.update(range(first // size, last // size + 1))
     return {shard: Request(feature, shard * size, size) for shard in sorted(shards)}
 
 
 def request_key(feature_key: str, request: Request, signal: StoredSignal, cleaning_key: str | None) -> str:
-    return key_of(
-        feature_key, request.first, request.count, signal.key(*request.needs(signal.rate_hz)), cleaning_key
-    )
+    return key_of(feature_key, request.first, request.count, signal.key(*request.needs(signal.rate_hz)), cleaning_key)
 
 
 @dataclass(frozen=True)
@@ -76,16 +72,12 @@ class Extraction:
     def run(self) -> list[tuple[str, str]]:
         """The features that could not be written, and why. Warnings come with an empty name."""
         artefacts = {cleaning: load_artefacts(self.folder, key) for cleaning, key in self.cleanings.items()}
-        run = functools.partial(
-            compute, read=self.signal.read, rate_hz=self.signal.rate_hz, artefacts=artefacts
-        )
+        run = functools.partial(compute, read=self.signal.read, rate_hz=self.signal.rate_hz, artefacts=artefacts)
         problems = []
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")
             try:
-                results: list[dict[str, np.ndarray] | None] = [
-                    *run([request for request, _, _ in self.outputs])
-                ]
+                results: list[dict[str, np.ndarray] | None] = [*run([request for request, _, _ in self.outputs])]
             except SeizdaskError:  # a user's function: the other features are still wanted
                 results = []
                 for request, writer, _ in self.outputs:

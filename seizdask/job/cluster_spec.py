@@ -11,9 +11,22 @@ from seizdask.job.fields import AS_LIST, KeyProblem, Length, Section, Text, one_
 _KEYS_BY_KIND = {
     "local": {"workers", "memory", "dashboard"},
     "address": {"address", "tls"},
-    "slurm": {"workers", "memory", "dashboard", "cores", "walltime", "queue", "account", "directives", "prologue", "python", "host", "interface"},
+    "slurm": {
+        "workers",
+        "memory",
+        "dashboard",
+        "cores",
+        "walltime",
+        "queue",
+        "account",
+        "directives",
+        "prologue",
+        "python",
+        "host",
+        "interface",
+    },
     "kubernetes": {"workers", "memory", "image", "namespace", "volumes", "secret"},
-}  # fmt: skip
+}
 _LEAST_MEMORY = 2**28
 
 
@@ -101,9 +114,7 @@ class ClusterSpec(Section):
             if self.kind == kind and not getattr(self, key):
                 raise KeyProblem(key, f"`kind: {kind}` needs this key. Add it.")
         if self.address and self.address.startswith("tls://") != bool(self.tls):
-            raise KeyProblem(
-                "tls", "a tls:// address and `tls: {ca: …, cert: …, key: …}` go together. Give both."
-            )
+            raise KeyProblem("tls", "a tls:// address and `tls: {ca: …, cert: …, key: …}` go together. Give both.")
         return self
 
     @property

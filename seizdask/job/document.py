@@ -58,29 +58,21 @@ class Document:
         try:
             depth = 0
             for event in yaml.parse(text, _LOADER):
-                depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
-                    event, yaml.CollectionEndEvent
-                )
+                depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
                 if depth > _MOST_DEPTH:
-                    raise SeizdaskError(
-                        f"{name} nests deeper than the limit of {_MOST_DEPTH}. Close its brackets."
-                    )
+                    raise SeizdaskError(f"{name} nests deeper than the limit of {_MOST_DEPTH}. Close its brackets.")
             roots = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
         except yaml.YAMLError as error:
             raise SeizdaskError(_syntax_message(error, text, name)) from None
         if len(roots) > 1:
-            raise SeizdaskError(
-                f"{name}, line {roots[1].start_mark.line + 1}: a second document begins. Remove `---`."
-            )
+            raise SeizdaskError(f"{name}, line {roots[1].start_mark.line + 1}: a second document begins. Remove `---`.")
         document.data = document._plain(roots[0], at) if roots else None
         return document
 
     def _plain(self, node: yaml.Node, key: Key) -> Any:
         self._values += 1
         if self._values > _MOST_VALUES or len(key) > _MOST_DEPTH + 2:
-            raise SeizdaskError(
-                f"{self.name} expands past the limit of {_MOST_VALUES:,} values. Use fewer aliases."
-            )
+            raise SeizdaskError(f"{self.name} expands past the limit of {_MOST_VALUES:,} values. Use fewer aliases.")
         self.places.setdefault(key, f"{self.name}, line {node.start_mark.line + 1}")
         if isinstance(node, yaml.ScalarNode):
             return node.value if node.style else None if node.tag.endswith(":null") else Unquoted(node.value)
@@ -103,9 +95,7 @@ class Document:
         return merged | own
 
     def error(self, key: Key, text: str) -> SeizdaskError:
-        place = next(
-            (self.places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.places), self.name
-        )
+        place = next((self.places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.places), self.name)
         return SeizdaskError(f"{place}: {dotted(key)}: {text}" if key else f"{place}: {text}")
 
     def put(self, path: str, value: Any, origin: str) -> None:
@@ -126,25 +116,16 @@ class Document:
         if isinstance(within, dict) and part:
             slots = list(within) if part == "*" else [part]
         elif isinstance(within, list):
-            names = [
-                str(item.get("name", i)) if isinstance(item, dict) else str(i)
-                for i, item in enumerate(within)
-            ]
+            names = [str(item.get("name", i)) if isinstance(item, dict) else str(i) for i, item in enumerate(within)]
             slots = [i for i, name in enumerate(names) if part in {"*", name, str(i)}]
             if not slots:
-                raise SeizdaskError(
-                    f"{origin}: {dotted(key)} has no entry {part!r}. {suggestion(part, names)}"
-                )
+                raise SeizdaskError(f"{origin}: {dotted(key)} has no entry {part!r}. {suggestion(part, names)}")
         if not slots:
-            raise SeizdaskError(
-                f"{origin}: {dotted(key) or 'the job'} has no keys to set. Give its whole value."
-            )
+            raise SeizdaskError(f"{origin}: {dotted(key) or 'the job'} has no keys to set. Give its whole value.")
         for slot in slots:
             if len(parts) == 1:
                 within[slot] = value
-                self.places = {
-                    k: place for k, place in self.places.items() if k[: len(key) + 1] != (*key, slot)
-                }
+                self.places = {k: place for k, place in self.places.items() if k[: len(key) + 1] != (*key, slot)}
                 self.places[(*key, slot)] = origin
                 continue
             if isinstance(within, dict) and within.get(slot) is None:

@@ -21,20 +21,9 @@ class ExperimentResolver:
     """Fills the defaults into `keys` as it goes, so that they can be stored as the resolved job."""
 
     def __init__(
-        self,
-        keys: ExperimentSpec,
-        at: Key,
-        document: Document,
-        folder: Path,
-        feature_named: Callable[[str], Feature],
+        self, keys: ExperimentSpec, at: Key, document: Document, folder: Path, feature_named: Callable[[str], Feature]
     ) -> None:
-        self.keys, self.at, self.document, self.folder, self.feature_named = (
-            keys,
-            at,
-            document,
-            folder,
-            feature_named,
-        )
+        self.keys, self.at, self.document, self.folder, self.feature_named = (keys, at, document, folder, feature_named)
 
     def _error(self, key: str, text: object) -> SeizdaskError:
         return self.document.error((*self.at, *key.split(".")), str(text))
@@ -46,13 +35,9 @@ class ExperimentResolver:
         keys.inputs = keys.inputs or ([own_input] if own_input else default_inputs)
         inputs = self._inputs(model, list(declared))
         quality = (
-            None
-            if keys.max_bad_channels is None
-            else QualityRule(self.feature_named("quality"), keys.max_bad_channels)
+            None if keys.max_bad_channels is None else QualityRule(self.feature_named("quality"), keys.max_bad_channels)
         )
-        training = Training(
-            model, seed, keys.folds, keys.embargo, keys.train_seizures, keys.max_windows, quality
-        )
+        training = Training(model, seed, keys.folds, keys.embargo, keys.train_seizures, keys.max_windows, quality)
         self._check_selection(inputs)
         return Experiment(
             keys.name, inputs, keys.horizons(), tuple(keys.protocols), training, self._alarms(), keys.select,
@@ -63,15 +48,12 @@ class ExperimentResolver:
         keys = self.keys
         name = keys.model if ":" in keys.model else keys.model.lower()
         if ":" not in name and name not in KINDS:
-            raise self._error(
-                "model", f"{name!r} is not known. {suggestion(name, KINDS)} Your own is `module:object`."
-            )
+            raise self._error("model", f"{name!r} is not known. {suggestion(name, KINDS)} Your own is `module:object`.")
         if keys.grid is None:
             keys.grid = dict(KINDS[name].grid) if name in KINDS else {}
         try:
             grid = tuple(
-                (key, list({repr(value): value for value in values}.values()))
-                for key, values in keys.grid.items()
+                (key, list({repr(value): value for value in values}.values())) for key, values in keys.grid.items()
             )
             model = Model(name if name in KINDS else find_plugin(name, self.folder), grid)
             model.check_installed()
@@ -81,8 +63,7 @@ class ExperimentResolver:
             raise self._error("model", error) from None
         if model.n_candidates > MOST_CANDIDATES:
             raise self._error(
-                "grid",
-                f"it has {model.n_candidates:,} candidates, and the limit is {MOST_CANDIDATES:,}. Thin it.",
+                "grid", f"it has {model.n_candidates:,} candidates, and the limit is {MOST_CANDIDATES:,}. Thin it."
             )
         try:
             if name not in KINDS or keys.grid != KINDS[name].grid:  # checking costs an import of scikit-learn
@@ -92,8 +73,7 @@ class ExperimentResolver:
             raise self._error(f"grid.{key}", text) from None
         if name == "spike-rate" and keys.task == "three-class":
             raise self._error(
-                "task",
-                "spike-rate is one threshold, and tells two classes apart. Use prediction or detection.",
+                "task", "spike-rate is one threshold, and tells two classes apart. Use prediction or detection."
             )
         return model
 
@@ -105,35 +85,26 @@ class ExperimentResolver:
             except SeizdaskError as error:
                 raise self.document.error((*self.at, "inputs", position), str(error)) from None
             if len(inputs) > MOST_INPUTS:
-                raise self._error(
-                    "inputs", f"they come to more than the limit of {MOST_INPUTS:,}. Use fewer `*`."
-                )
+                raise self._error("inputs", f"they come to more than the limit of {MOST_INPUTS:,}. Use fewer `*`.")
         for wanted in inputs.values():
             features = [term.feature for term in wanted.terms]
             if model.source != "cnn" and not all(feature.stored for feature in features):
                 raise self._error(
-                    "inputs",
-                    f"{wanted.name} is too large to hold, and only `cnn` streams it. Use `spectrum`.",
+                    "inputs", f"{wanted.name} is too large to hold, and only `cnn` streams it. Use `spectrum`."
                 )
             if model.source == "spike-rate" and not (len(features) == 1 and isinstance(features[0], Spikes)):
-                raise self._error(
-                    "inputs", f"spike-rate takes spike counts, not {wanted.name}. Use `spikes`."
-                )
+                raise self._error("inputs", f"spike-rate takes spike counts, not {wanted.name}. Use `spikes`.")
         return tuple(inputs.values())
 
     def _check_selection(self, inputs: tuple[Input, ...]) -> None:
         if self.keys.select and self.keys.protocols == ["shuffled"]:
-            raise self._error(
-                "select", "choosing inside the training folds needs a leak-free protocol. Add `seizure`."
-            )
+            raise self._error("select", "choosing inside the training folds needs a leak-free protocol. Add `seizure`.")
         if self.keys.select and len({(wanted.window_s, wanted.step_s) for wanted in inputs}) > 1:
             raise self._error("select", "the inputs to choose among must have the same window and step.")
 
     def _alarms(self) -> AlarmRule:
         if self.keys.alarms.threshold == "auto" and self.keys.task == "detection":
-            raise self._error(
-                "alarms.threshold", "`auto` is for prediction. For detection, set `cutoff`, or k-of-n."
-            )
+            raise self._error("alarms.threshold", "`auto` is for prediction. For detection, set `cutoff`, or k-of-n.")
         return self.keys.alarm_rule()
 
     def _published(self) -> dict[tuple[str, float | None], dict[str, float]]:

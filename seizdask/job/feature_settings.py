@@ -40,39 +40,27 @@ POWER_INPUTS = ("power", "relative-power")
 
 
 def resolve_feature(
-    name: str,
-    given: Any,
-    default: spec.PreprocessSpec,
-    document: Document,
-    folder: Path,
-    function: Any = None,
+    name: str, given: Any, default: spec.PreprocessSpec, document: Document, folder: Path, function: Any = None
 ) -> tuple[Feature, dict[str, Any]]:
     """The feature, and its settings in full as a job would give them."""
     at: Key = ("features", name)
     use = str(given.get("use") or name) if isinstance(given, dict) else name
     if not (name.replace("-", "_").isidentifier() and name.isascii() and len(name) <= 80):
-        raise document.error(
-            at, "a feature's name may have only letters, digits, - and _, and begins with a letter."
-        )
+        raise document.error(at, "a feature's name may have only letters, digits, - and _, and begins with a letter.")
     if name in POWER_INPUTS:
-        raise document.error(
-            at, f"`{name}` is an input that `spectral` gives. Put these settings under `spectral`."
-        )
+        raise document.error(at, f"`{name}` is an input that `spectral` gives. Put these settings under `spectral`.")
     if name in KINDS and use != name:
         raise document.error(at, f"`{name}` is a built-in feature's name. Give yours another.")
     if use not in KINDS and ":" not in use and not function:
         raise document.error(
-            at,
-            f"no built-in feature is named {use!r}. {suggestion(use, KINDS)} Your own needs `use: module:function`.",
+            at, f"no built-in feature is named {use!r}. {suggestion(use, KINDS)} Your own needs `use: module:function`."
         )
     kind = KINDS.get(use, _CUSTOM)
     keys = validated(kind.keys, given, document, at)
     keys.window = keys.window or kind.window_s
     keys.step = keys.step or (keys.window / 2 if kind.overlapping and keys.window % 2 == 0 else keys.window)
     if keys.window > _MOST_OVERLAP * keys.step:
-        raise document.error(
-            (*at, "step"), f"it must be at least 1/{_MOST_OVERLAP} of the window. Lengthen it."
-        )
+        raise document.error((*at, "step"), f"it must be at least 1/{_MOST_OVERLAP} of the window. Lengthen it.")
     # Spikes and quality are defined on the signal as it was recorded.
     keys.preprocess = keys.preprocess or (spec.PreprocessSpec() if use in {"spikes", "quality"} else default)
     settings: dict[str, Any] = {"window_s": float(keys.window), "step_s": float(keys.step)}

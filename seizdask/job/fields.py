@@ -4,15 +4,7 @@ import re
 from collections.abc import Collection
 from typing import Annotated, Any
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    PlainSerializer,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 
 from seizdask.durations import parse_duration, spelt
 from seizdask.errors import suggestion
@@ -36,15 +28,11 @@ class Section(BaseModel):
         if given is None:
             return {}
         if not isinstance(given, dict):
-            raise ValueError(
-                f"this needs keys of its own, as `key: value`. {suggestion('', cls.model_fields)}"
-            )
+            raise ValueError(f"this needs keys of its own, as `key: value`. {suggestion('', cls.model_fields)}")
         for key in given:
             if key not in cls.model_fields:
                 raise KeyProblem(key, f"unknown key. {suggestion(key, cls.model_fields)}")
-        return {
-            key: value for key, value in given.items() if value is not None
-        }  # an empty key takes its default
+        return {key: value for key, value in given.items() if value is not None}  # an empty key takes its default
 
 
 def one_of(choices: Collection[str]) -> BeforeValidator:
@@ -80,9 +68,7 @@ def _pattern(text: str) -> str:
     try:
         re.compile(text)
     except re.error as error:
-        raise ValueError(
-            f"{text!r} is not a regular expression ({error}). Put \\ before a literal bracket."
-        ) from None
+        raise ValueError(f"{text!r} is not a regular expression ({error}). Put \\ before a literal bracket.") from None
     return text
 
 

@@ -25,12 +25,9 @@ def expand(text: str, feature_named: Callable[[str], Feature], declared: Iterabl
         terms = tuple(term for _, some in chosen for term in some)
         first = terms[0].feature
         if odd := next(
-            (t for t in terms if (t.feature.window_s, t.feature.step_s) != (first.window_s, first.step_s)),
-            None,
+            (t for t in terms if (t.feature.window_s, t.feature.step_s) != (first.window_s, first.step_s)), None
         ):
-            raise SeizdaskError(
-                f"{text!r} joins {terms[0].store} and {odd.store}. Give them the same window and step."
-            )
+            raise SeizdaskError(f"{text!r} joins {terms[0].store} and {odd.store}. Give them the same window and step.")
         inputs.append(Input("+".join(name for name, _ in chosen), terms, first.window_s, first.step_s))
     return inputs
 
@@ -45,8 +42,7 @@ def _choices(part: str, feature_named: Callable[[str], Feature], known: list[str
     if isinstance(feature, Epochs):
         kinds = {kind: replace(feature, fft=kind == "fft") for kind in ("raw", "fft")}
         return [
-            (f"{head}/{kind}", (Term(store, kinds[kind], kind),))
-            for kind in _matching(selector or "raw", kinds, head)
+            (f"{head}/{kind}", (Term(store, kinds[kind], kind),)) for kind in _matching(selector or "raw", kinds, head)
         ]
     terms = _terms(store, feature, variable)
     if not selector:

@@ -41,18 +41,14 @@ class Job:
 
     @property
     def plugins(self) -> list[Plugin]:
-        used: list[object] = [
-            feature.function for feature in self.features.values() if isinstance(feature, Custom)
-        ]
+        used: list[object] = [feature.function for feature in self.features.values() if isinstance(feature, Custom)]
         used += [experiment.training.model.source for experiment in self.experiments]
         return list(dict.fromkeys(item for item in used if isinstance(item, Plugin)))
 
 
 def bundled_jobs() -> dict[str, Path]:
     package = Path(__file__).parent.parent
-    folder = (
-        package / "jobs" if (package / "jobs").is_dir() else package.parent / "jobs"
-    )  # a wheel, or a checkout
+    folder = package / "jobs" if (package / "jobs").is_dir() else package.parent / "jobs"  # a wheel, or a checkout
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
@@ -84,9 +80,7 @@ def load_job(
     path = find_job(job)
     document = Document.parse(read_text(path, MOST_JOB_BYTES), str(job))
     if not isinstance(document.data, dict | None):
-        raise SeizdaskError(
-            f"{job} is not a job: it needs the keys `corpus` and `output`. `seizdask init` writes one."
-        )
+        raise SeizdaskError(f"{job} is not a job: it needs the keys `corpus` and `output`. `seizdask init` writes one.")
     folder, cluster_folder = path.resolve().parent, path.resolve().parent
     if cluster:
         cluster_folder = _put_cluster(document, str(cluster))
@@ -100,9 +94,7 @@ def load_job(
 def _put_cluster(document: Document, cluster: str) -> Path:
     if not Path(cluster).is_file():
         if ":" not in cluster and cluster != "local":
-            raise SeizdaskError(
-                f"--cluster: there is no file {cluster}. Give a profile, tcp://HOST:PORT or `local`."
-            )
+            raise SeizdaskError(f"--cluster: there is no file {cluster}. Give a profile, tcp://HOST:PORT or `local`.")
         document.put("cluster", {"address": cluster} if cluster != "local" else {}, "--cluster")
         return Path.cwd()
     text = read_text(Path(cluster), MOST_JOB_BYTES)
@@ -122,9 +114,7 @@ def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
         for at, text in [(("corpus", "source"), keys.corpus.source), (("output",), keys.output)]
     )
     if str(source) == str(output) or str(source).startswith(f"{output}/"):
-        raise document.error(
-            ("output",), "it holds the source, which is never written to. Name another folder."
-        )
+        raise document.error(("output",), "it holds the source, which is never written to. Name another folder.")
     if keys.cluster.tls:
         for name, text in keys.cluster.tls.model_dump().items():
             if not (file := _path(document, ("cluster", "tls", name), text, cluster_folder)).is_file():
@@ -139,9 +129,7 @@ def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
 
     def feature_named(name: str) -> Feature:
         if name not in features:
-            features[name], written[name] = resolve_feature(
-                name, declared.get(name), keys.preprocess, document, folder
-            )
+            features[name], written[name] = resolve_feature(name, declared.get(name), keys.preprocess, document, folder)
         return features[name]
 
     for name in [*declared, "quality"]:
@@ -152,9 +140,7 @@ def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
     experiments: dict[str, Experiment] = {}
     for position, entry in enumerate(keys.experiments):
         at: Key = ("experiments", position)
-        entry.name = entry.name or (
-            entry.task if entry.task not in experiments else f"{entry.task}-{position + 1}"
-        )
+        entry.name = entry.name or (entry.task if entry.task not in experiments else f"{entry.task}-{position + 1}")
         if entry.name.casefold() in experiments:
             raise document.error((*at, "name"), f"two experiments are named {entry.name!r}. Rename one.")
         resolver = ExperimentResolver(entry, at, document, folder, feature_named)
@@ -164,9 +150,7 @@ def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
 
     resolved = keys.model_dump(mode="json", exclude={"cluster", "features"}, exclude_none=True)
     resolved["corpus"]["source"], resolved["output"] = str(source), str(output)
-    resolved = {
-        key: (resolved | {"features": written})[key] for key in JobSpec.model_fields if key != "cluster"
-    }
+    resolved = {key: (resolved | {"features": written})[key] for key in JobSpec.model_fields if key != "cluster"}
     return Job(
         source,
         output,

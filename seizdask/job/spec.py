@@ -58,11 +58,7 @@ class CorpusSpec(Section):
     @classmethod
     def _one_group(cls, given: Any) -> Any:
         groups = given.get("same_person") if isinstance(given, dict) else None
-        if (
-            isinstance(groups, list)
-            and groups
-            and all(isinstance(name, str) and "," not in name for name in groups)
-        ):
+        if isinstance(groups, list) and groups and all(isinstance(name, str) and "," not in name for name in groups):
             return given | {"same_person": [groups]}
         return given
 
@@ -92,7 +88,8 @@ def _named_bands(given: Any) -> Any:
     for name, edges in bands.items():
         if edges is None and str(name).lower() not in BANDS_HZ:
             raise ValueError(
-                f"{name!r} is no standard band: give its edges, as {{{name}: [8, 12]}}. {suggestion(str(name), BANDS_HZ)}"
+                f"{name!r} is no standard band: give its edges, as {{{name}: [8, 12]}}. "
+                f"{suggestion(str(name), BANDS_HZ)}"
             )
     return {str(name).lower(): edges or BANDS_HZ.get(str(name).lower()) for name, edges in bands.items()}
 
@@ -186,9 +183,7 @@ class AlarmsSpec(Section):
     def _complete(self) -> Self:
         if self.rule == "firing-power" and (self.k or self.n):
             raise KeyProblem("rule", "`k` and `n` belong to `rule: k-of-n`.")
-        if self.rule == "k-of-n" and not (
-            self.n and bool(self.k) != bool(self.threshold) and (self.k or 0) <= self.n
-        ):
+        if self.rule == "k-of-n" and not (self.n and bool(self.k) != bool(self.threshold) and (self.k or 0) <= self.n):
             raise KeyProblem("rule", "k-of-n needs `n`, and either a `k` no larger than it or a `threshold`.")
         self.threshold = self.threshold or (None if self.k else 0.5)
         return self
@@ -207,9 +202,7 @@ class PublishedSpec(Section):
 def _grid(given: Any) -> Any:
     if not isinstance(given, dict):
         return given
-    return {
-        key: list(values) if isinstance(values, list) else [values] for key, values in typed(given).items()
-    }
+    return {key: list(values) if isinstance(values, list) else [values] for key, values in typed(given).items()}
 
 
 class ExperimentSpec(Section):
@@ -217,9 +210,7 @@ class ExperimentSpec(Section):
     task: Annotated[str, one_of(CLASSES)] = "prediction"
     model: Text = "forest"
     inputs: Names | None = None
-    grid: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_grid)] | None = (
-        None
-    )
+    grid: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_grid)] | None = None
     sph: Annotated[list[Duration], AS_LIST, DISTINCT, Field(min_length=1, max_length=100)] = [300.0]
     protocols: Annotated[list[Annotated[str, one_of(PROTOCOLS)]], AS_LIST, DISTINCT, Field(min_length=1)] = [
         "seizure", "patient",
@@ -232,9 +223,7 @@ class ExperimentSpec(Section):
     labels: LabelsSpec = LabelsSpec()
     alarms: AlarmsSpec = AlarmsSpec()
     select: bool = False
-    controls: Annotated[
-        list[Annotated[str, one_of(("time-of-day", "invented-onsets"))]], AS_LIST, DISTINCT
-    ] = []
+    controls: Annotated[list[Annotated[str, one_of(("time-of-day", "invented-onsets"))]], AS_LIST, DISTINCT] = []
     save_models: bool = True
     export_events: bool = True
     published: list[PublishedSpec] = []
@@ -275,10 +264,7 @@ class ExperimentSpec(Section):
         alarms = self.alarms
         threshold = alarms.k / alarms.n if alarms.k and alarms.n else alarms.threshold
         return AlarmRule(
-            alarms.sop or self.labels.preictal,
-            None if threshold == "auto" else threshold,
-            alarms.n,
-            alarms.cutoff,
+            alarms.sop or self.labels.preictal, None if threshold == "auto" else threshold, alarms.n, alarms.cutoff
         )
 
 

@@ -34,9 +34,7 @@ def _message(finding: dict[str, Any], document: Document, at: Key) -> SeizdaskEr
     if finding["type"] == "missing":
         return document.error(key, f"this is required. Add it{_FLAGS.get(key, '')}.")
     if finding["type"] == "string_pattern_mismatch":
-        return document.error(
-            key, "it holds a line break or a control character. Put a Windows path in single quotes."
-        )
+        return document.error(key, "it holds a line break or a control character. Put a Windows path in single quotes.")
     wanted = finding["msg"].partition(", unable")[0].replace(" after validation", "").replace("Input", "It")
     wanted = (
         wanted.replace("valid dictionary", "set of `key: value` pairs")
@@ -45,8 +43,5 @@ def _message(finding: dict[str, Any], document: Document, at: Key) -> SeizdaskEr
     )
     given = finding["input"]
     return document.error(
-        key,
-        f"{wanted}."
-        if isinstance(given, list | dict | tuple)
-        else f"{str(given)[:60]!r} is refused. {wanted}.",
+        key, f"{wanted}." if isinstance(given, list | dict | tuple) else f"{str(given)[:60]!r} is refused. {wanted}."
     )

@@ -31,14 +31,8 @@ def pack(description: dict[str, Any], estimator: Any) -> bytes:
     import sklearn
     import skops.io
 
-    versions = {
-        "format_version": MODEL_FORMAT_VERSION,
-        "seizdask": VERSION,
-        "scikit-learn": sklearn.__version__,
-    }
-    text = json.dumps(
-        {"kind": "seizdask model", **versions, **description}, indent=1, default=lambda a: a.tolist()
-    )
+    versions = {"format_version": MODEL_FORMAT_VERSION, "seizdask": VERSION, "scikit-learn": sklearn.__version__}
+    text = json.dumps({"kind": "seizdask model", **versions, **description}, indent=1, default=lambda a: a.tolist())
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("model.json", text)
@@ -88,9 +82,7 @@ def load_estimator(path: Path, packed: bytes, trusted_packages: Collection[str])
         unknown = skops.io.get_untrusted_types(data=packed)
     except Exception as error:
         raise damaged(path, error) from None
-    if refused := [
-        name for name in unknown if name not in _TRUSTED and name.partition(".")[0] not in trusted_packages
-    ]:
+    if refused := [name for name in unknown if name not in _TRUSTED and name.partition(".")[0] not in trusted_packages]:
         raise SeizdaskError(
             f"{path} refers to code that is not loaded on a file's word: {listing(refused)}. If it is your own "
             "plug-in, name the job that it came from with --job."
@@ -122,10 +114,7 @@ def _check_trees(estimator: Any) -> None:
             waiting += vars(item).values()
             if hasattr(item, "tree_"):
                 tree, inner = item.tree_, np.flatnonzero(item.tree_.children_left != -1)
-                children, tested = (
-                    np.stack([tree.children_left, tree.children_right])[:, inner],
-                    tree.feature[inner],
-                )
+                children, tested = (np.stack([tree.children_left, tree.children_right])[:, inner], tree.feature[inner])
                 sound = (
                     (children > inner) & (children < tree.node_count)
                 ).all() and 0 < tree.node_count <= tree.capacity

@@ -36,9 +36,7 @@ def forest(seed: int) -> Pipeline:
     return Pipeline(steps)
 
 
-def shared_growth(
-    plain: Pipeline, grid: Mapping[str, Sequence[Any]]
-) -> tuple[Pipeline, dict[str, str]] | None:
+def shared_growth(plain: Pipeline, grid: Mapping[str, Sequence[Any]]) -> tuple[Pipeline, dict[str, str]] | None:
     """A pipeline to search in place of `plain`, and its name for each key; None if the grid does not nest."""
     defaults = plain["model"].get_params()
     trees, depths, splits = (tuple(grid.get(key, [defaults[key]])) for key in NESTED)
@@ -47,13 +45,8 @@ def shared_growth(
         isinstance(s, float) for s in splits
     ):
         return None
-    steps = [
-        ("grow", Growing(plain, trees, depths, splits)),
-        ("prune", Pruning(trees[0], depths[0], splits[0])),
-    ]
-    return Pipeline(steps), {
-        key: f"prune__{key}" if key in NESTED else f"grow__plain__model__{key}" for key in grid
-    }
+    steps = [("grow", Growing(plain, trees, depths, splits)), ("prune", Pruning(trees[0], depths[0], splits[0]))]
+    return Pipeline(steps), {key: f"prune__{key}" if key in NESTED else f"grow__plain__model__{key}" for key in grid}
 
 
 @dataclass
@@ -83,9 +76,7 @@ class Growing(TransformerMixin, BaseEstimator):
     def fit(self, X: np.ndarray, y: Any) -> Growing:
         deepest = None if None in self.depths else max(filter(None, self.depths))
         self.grown_ = clone(self.plain).set_params(
-            model__n_estimators=max(self.trees),
-            model__max_depth=deepest,
-            model__min_samples_split=min(self.splits),
+            model__n_estimators=max(self.trees), model__max_depth=deepest, model__min_samples_split=min(self.splits)
         )
         self.grown_.fit(X, np.asarray(y))
         self.votes_: Votes | None = None
@@ -126,9 +117,7 @@ class Pruning(ClassifierMixin, BaseEstimator):
 
 # One signature for any layout: a tree's node arrays are strided, except in a tree of one node.
 @numba.njit(
-    "void(f4[:,::1], i8[:], i8[:], i8[:], f8[:], i8[:], f8[:,:], i8[:], i8[:], f8[:,:,::1])",
-    cache=True,
-    nogil=True,
+    "void(f4[:,::1], i8[:], i8[:], i8[:], f8[:], i8[:], f8[:,:], i8[:], i8[:], f8[:,:,::1])", cache=True, nogil=True
 )
 def _add_votes(
     rows: np.ndarray, left: np.ndarray, right: np.ndarray, feature: np.ndarray, threshold: np.ndarray,

@@ -18,7 +18,7 @@ def convolutional(shape: Sequence[int], maps: int, n_classes: int) -> nn.Module:
         nn.AvgPool2d(2),
         nn.Flatten(),
         nn.Linear(maps * ((rows - _KERNEL + 1) // 2) * ((columns - _KERNEL + 1) // 2), n_classes),
-    )
+    ).to(memory_format=torch.channels_last)  # pooling is several times quicker so
 
 
 def scaled_laplacian(vectors: torch.Tensor) -> torch.Tensor:

@@ -27,6 +27,7 @@ class _Network(ClassifierMixin, BaseEstimator):
     learning_rate: float
     l2: float
     random_state: int | None
+    _rows_per_prediction = _ROWS_PER_PASS
 
     def _module(self) -> Any:
         raise NotImplementedError
@@ -91,9 +92,7 @@ class _Network(ClassifierMixin, BaseEstimator):
                 total = 0.0
                 for rows, batch in _batches(X, rng.permutation(len(classes)), self.batch_size):
                     optimiser.zero_grad()
-                    loss = self._loss(
-                        self._outputs(module, device, batch), torch.from_numpy(classes[rows]).to(device)
-                    )
+                    loss = self._loss(self._outputs(module, device, batch), torch.from_numpy(classes[rows]).to(device))
                     loss.backward()
                     optimiser.step()
                     total += loss.item() * len(rows)
@@ -107,11 +106,8 @@ class _Network(ClassifierMixin, BaseEstimator):
         module, device = self._built()
         module.load_state_dict({name: torch.tensor(array) for name, array in self.weights_.items()})
         with torch.inference_mode():
-            batches = _batches(X, np.arange(X.shape[0]), _ROWS_PER_PASS)
-            parts = [
-                self._probabilities(self._outputs(module, device, batch)).cpu().numpy()
-                for _, batch in batches
-            ]
+            batches = _batches(X, np.arange(X.shape[0]), self._rows_per_prediction)
+            parts = [self._probabilities(self._outputs(module, device, batch)).cpu().numpy() for _, batch in batches]
         return np.concatenate(parts).astype(float)
 
     def predict(self, X: Any) -> np.ndarray:
@@ -120,6 +116,8 @@ class _Network(ClassifierMixin, BaseEstimator):
 
 class Cnn(_Network):
     """X is (example, channel, sample or frequency). Sigmoid outputs, trained on squared error."""
+
+    _rows_per_prediction = 32  # more would push its maps out of the processor's cache
 
     def __init__(
         self, maps: int = 6, epochs: int = 20, batch_size: int = 32, learning_rate: float = 3e-4, l2: float = 0.0,

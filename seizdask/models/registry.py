@@ -65,11 +65,7 @@ def _imputed(classifier: Any, *between: tuple[str, Any]) -> Any:
     return Pipeline([("impute", imputer()), *between, ("model", classifier)])
 
 
-JIANG_GRID: Grid = {
-    "n_estimators": [50, 100, 200],
-    "max_depth": [5, 10, None],
-    "min_samples_split": [2, 5, 10],
-}
+JIANG_GRID: Grid = {"n_estimators": [50, 100, 200], "max_depth": [5, 10, None], "min_samples_split": [2, 5, 10]}
 KINDS = {
     "forest": Kind(_forest, None, JIANG_GRID),
     "logistic": Kind(_logistic, "relative-power", {"C": [0.01, 0.1, 1.0]}),
@@ -92,9 +88,7 @@ class Model:
     @property
     def history(self) -> int:
         """The windows in an example, its own included."""
-        return (
-            max(dict(self.grid).get("history") or [self.build(0).history]) if self.layout == "sequence" else 1
-        )
+        return max(dict(self.grid).get("history") or [self.build(0).history]) if self.layout == "sequence" else 1
 
     @property
     def n_candidates(self) -> int:
@@ -109,11 +103,7 @@ class Model:
         return f"model__{key}" if self.layout == "flat" else key
 
     def build(self, seed: int, settings: Mapping[str, Any] | None = None) -> Any:
-        estimator = (
-            KINDS[self.source].build(seed)
-            if isinstance(self.source, str)
-            else _from_plugin(self.source, seed)
-        )
+        estimator = KINDS[self.source].build(seed) if isinstance(self.source, str) else _from_plugin(self.source, seed)
         return estimator.set_params(**{self.name_of(key): value for key, value in (settings or {}).items()})
 
     def check_installed(self) -> None:
@@ -134,9 +124,7 @@ class Model:
     def _problem_with(self, key: str, value: Any) -> str:
         if self.layout != "flat":
             if key in {"learning_rate", "l2"}:
-                return (
-                    "" if type(value) in (int, float) and 0 <= value < np.inf else "Give a number, 0 or more."
-                )
+                return "" if type(value) in (int, float) and 0 <= value < np.inf else "Give a number, 0 or more."
             least, most = int(key != "random_state"), MOST_HISTORY if key == "history" else 100_000
             return (
                 ""
@@ -162,13 +150,9 @@ def _from_plugin(plugin: Plugin, seed: int) -> Any:
     except Exception as error:
         raise SeizdaskError(f"{plugin} does not give a scikit-learn classifier: {described(error)}") from None
     if not any(hasattr(classifier, method) for method in ("predict_proba", "decision_function", "predict")):
-        raise SeizdaskError(
-            f"{plugin} is not a classifier: it needs `fit`, and `predict_proba` or `predict`."
-        )
+        raise SeizdaskError(f"{plugin} is not a classifier: it needs `fit`, and `predict_proba` or `predict`.")
     unseeded = [
-        name
-        for name, value in classifier.get_params().items()
-        if name.endswith("random_state") and value is None
+        name for name, value in classifier.get_params().items() if name.endswith("random_state") and value is None
     ]
     return _imputed(classifier.set_params(**dict.fromkeys(unseeded, seed)))
 
@@ -181,7 +165,5 @@ def class_probabilities(estimator: Any, X: Any) -> np.ndarray:
         return estimator.predict_proba(X)
     if hasattr(estimator, "decision_function"):
         margins = estimator.decision_function(X)
-        return softmax(
-            margins if margins.ndim == 2 else np.column_stack([np.zeros_like(margins), margins]), axis=1
-        )
+        return softmax(margins if margins.ndim == 2 else np.column_stack([np.zeros_like(margins), margins]), axis=1)
     return (estimator.predict(X)[:, None] == estimator.classes_).astype(float)

@@ -38,9 +38,7 @@ class Blueprint:
             check_feature(name, feature, len(self.corpus.channels), self.corpus.rate_hz, job.document)
         self.recordings, self.seizures = recordings_table(self.corpus), seizures_table(self.corpus)
         self.histories = histories(self.recordings, self.seizures)
-        self.store = ArrayStore(
-            self.folder.corpus, self.folder.marks(self.folder.corpus), corpus_layout(self.corpus)
-        )
+        self.store = ArrayStore(self.folder.corpus, self.folder.marks(self.folder.corpus), corpus_layout(self.corpus))
         self.conversions = conversions(self.corpus, self.store.layout)
         self.wanted = {unit: conversion.key for unit, conversion in self.conversions.items()}
 
@@ -77,9 +75,7 @@ class Derived:
 
     @cached_property
     def ica(self) -> dict[str, dict[Cleaning, IcaFit]]:
-        cleanings = dict.fromkeys(
-            feature.cleaning for feature in self._job.features.values() if feature.cleaning.ica
-        )
+        cleanings = dict.fromkeys(feature.cleaning for feature in self._job.features.values() if feature.cleaning.ica)
         fits = {}
         for patient, signal in self.signals.items():
             history = self._blueprint.histories[patient]
@@ -125,9 +121,7 @@ class Derived:
     def design(self, broken: Mapping[str, str]) -> Design:
         """`broken` are the patients whose signal or features could not all be stored, and why."""
         corpus, clocks = self._blueprint.corpus, self._blueprint.recordings.groupby("patient")
-        without = {
-            patient: "no readable recording" for patient in corpus.patients if patient not in self.signals
-        }
+        without = {patient: "no readable recording" for patient in corpus.patients if patient not in self.signals}
         cases = {
             name: Case(
                 patient,

@@ -40,9 +40,7 @@ def reasons(before: Facts | None, now: Facts) -> dict[str, list[str]]:
     if not before:
         return {stage: ["no run has finished yet"] for stage in ("convert", "features", "experiments")}
     kinds = zip(("new", "changed", "removed"), _differences(before, now, "files"), strict=True)
-    signal = [
-        f"{counted(len(names), f'{kind} file')} ({listing(names, 3)})" for kind, names in kinds if names
-    ]
+    signal = [f"{counted(len(names), f'{kind} file')} ({listing(names, 3)})" for kind, names in kinds if names]
     if moved := _differences(before, now, "starts")[1]:
         signal.append(f"{counted(len(moved), 'file')} moved on the timeline")
     if before["space"] != now["space"]:

@@ -19,14 +19,7 @@ CONVERT_S_PER_VALUE = 17e-9
 READ_S_PER_VALUE = 9e-9
 CORPUS_BYTES_PER_VALUE = 1.7
 ICA_S = 5.0
-_FEATURE_S_PER_VALUE = {
-    "Pac": 38e-9,
-    "Spectral": 7e-9,
-    "Spectrum": 5e-9,
-    "Spikes": 2e-9,
-    "Wpd": 4e-9,
-    "Quality": 1e-9,
-}
+_FEATURE_S_PER_VALUE = {"Pac": 38e-9, "Spectral": 7e-9, "Spectrum": 5e-9, "Spikes": 2e-9, "Wpd": 4e-9, "Quality": 1e-9}
 _OTHER_FEATURE_S_PER_VALUE = 10e-9
 _CLEANING_S_PER_VALUE = 4e-9
 _PACKED_SHARE = {"Spikes": 0.1, "Quality": 0.01, "Spectral": 0.5}
@@ -42,9 +35,7 @@ def feature_cost(feature: Feature, layout: Layout, values: float, hours: float) 
     kind = type(feature).__name__
     rate = _FEATURE_S_PER_VALUE.get(kind, _OTHER_FEATURE_S_PER_VALUE)
     rate += _CLEANING_S_PER_VALUE * (bool(feature.cleaning.notch_hz) + feature.cleaning.ica)
-    per_window = sum(
-        math.prod(len(layout.coords[dim]) for dim in variable.dims[1:-1]) for variable in layout.variables
-    )
+    per_window = sum(math.prod(len(layout.coords[dim]) for dim in variable.dims[1:-1]) for variable in layout.variables)
     return rate * values, 4 * _PACKED_SHARE.get(kind, 0.85) * per_window * hours * 3600 / feature.step_s
 
 
@@ -93,9 +84,7 @@ class SearchCosts:
             * self._fit_s(search, n * 2 / 3, width, searching=True)
             * (model.n_candidates * choices > 1)
         )
-        testing = n_tested * (
-            100 * _VOTE_S if model.layout == "flat" else self._fit_s(search, 1, width, False) / 30
-        )
+        testing = n_tested * (100 * _VOTE_S if model.layout == "flat" else self._fit_s(search, 1, width, False) / 30)
         return 0.2 + folds * (
             inner + self._fit_s(search, n, width, searching=False)
         ) + testing, n_tested * _PREDICTION_BYTES + (not search.tested) * 500 * n

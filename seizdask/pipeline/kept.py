@@ -35,6 +35,4 @@ class Kept:
         before = earlier["before"] if earlier["now"] == now else earlier["now"]
         files.write_json(record, {"now": now, "before": before})
         wanted = {*now, *before}
-        files.remove(
-            self._folder.kept, [name for name in self._names if name.partition(".")[0] not in wanted]
-        )
+        files.remove(self._folder.kept, [name for name in self._names if name.partition(".")[0] not in wanted])

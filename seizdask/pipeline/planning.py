@@ -35,18 +35,14 @@ def plan(job: Job, *, force: bool = False) -> Plan:
     """What `run` would compute and why, its rough cost, and which seizures each horizon can use."""
     blueprint = Blueprint(job)
     derived, corpus, kept = Derived(blueprint, blueprint.wanted), blueprint.corpus, Kept(blueprint.folder)
-    why = changes.reasons(
-        files.read_json(blueprint.folder.work / changes.FACTS_FILE), changes.facts_of(blueprint)
-    )
+    why = changes.reasons(files.read_json(blueprint.folder.work / changes.FACTS_FILE), changes.facts_of(blueprint))
     hours = blueprint.recordings.duration_s.sum() / HOUR_S
     values, rows = hours * HOUR_S * corpus.rate_hz * len(corpus.channels), []
 
     def add(stage: str, name: str, units: int, stale: int, cpu_s: float, size: float) -> None:
         # A reason that names another feature or experiment is not this one's.
         others = (set(job.features) | {experiment.name for experiment in job.experiments}) - {name}
-        own = [
-            text for text in why[stage] if not any(text.startswith((f"{o} is ", f"{o} has ")) for o in others)
-        ]
+        own = [text for text in why[stage] if not any(text.startswith((f"{o} is ", f"{o} has ")) for o in others)]
         reason = (
             "up to date"
             if not stale
@@ -72,9 +68,7 @@ def plan(job: Job, *, force: bool = False) -> Plan:
     for name, wanted in derived.maps.items():
         stale = len(wanted.keys if force else wanted.store.missing(wanted.keys))
         share = stale / max(len(wanted.keys), 1)
-        cpu_s, size = estimates.feature_cost(
-            job.features[name], wanted.store.layout, values * share, hours * share
-        )
+        cpu_s, size = estimates.feature_cost(job.features[name], wanted.store.layout, values * share, hours * share)
         add(
             "features",
             name,

@@ -74,10 +74,7 @@ def _check_cluster(job: Job) -> None:
 def _announce(blueprint: Blueprint) -> None:
     corpus = blueprint.corpus
     sizes = [counted(len(corpus.patients), "patient"), counted(len(corpus.recordings), "file")]
-    sizes += [
-        f"{blueprint.recordings.duration_s.sum() / HOUR_S:,.1f} h",
-        counted(len(corpus.seizures), "seizure"),
-    ]
+    sizes += [f"{blueprint.recordings.duration_s.sum() / HOUR_S:,.1f} h", counted(len(corpus.seizures), "seizure")]
     log.info(f"Corpus ({'simulated, ' * corpus.simulated}{corpus.format}): {', '.join(sizes)}")
     corrections = remarks_on_many((note.subject, note.text) for note in corpus.notes if not note.failure)
     for text in corrections[:5]:
@@ -86,9 +83,7 @@ def _announce(blueprint: Blueprint) -> None:
         log.info(f"{counted(len(corrections) - 5, 'more note')}: see `seizdask inspect` or the report.")
 
 
-def _run_recorded(
-    blueprint: Blueprint, lease: Lease, client: Client | None, until: str | None, force: bool
-) -> None:
+def _run_recorded(blueprint: Blueprint, lease: Lease, client: Client | None, until: str | None, force: bool) -> None:
     job, folder = blueprint.job, blueprint.folder
     record = RunRecord(folder, "given" if client else job.cluster.kind)
     for note in blueprint.corpus.failures:
@@ -96,18 +91,13 @@ def _run_recorded(
     record.write("running")
     uses_torch = any(experiment.training.model.source in ("cnn", "gcn-gru") for experiment in job.experiments)
     preflight = Preflight(
-        versions(*["torch"] * uses_torch),
-        blueprint.corpus.recordings[0].header.path,
-        lease,
-        tuple(job.plugins),
+        versions(*["torch"] * uses_torch), blueprint.corpus.recordings[0].header.path, lease, tuple(job.plugins)
     )
     logs = Path.cwd() / "seizdask-logs" if is_remote(folder.root) else folder.root / "runs" / "logs"
     try:
         with contextlib.ExitStack() as cleanup:
             _compute(
-                Stages(blueprint, Workers(job.cluster, client, preflight, logs, cleanup), lease, record),
-                until,
-                force,
+                Stages(blueprint, Workers(job.cluster, client, preflight, logs, cleanup), lease, record), until, force
             )
     except BaseException as error:
         with contextlib.suppress(OSError, SeizdaskError):  # a full disk takes no record either

@@ -47,9 +47,7 @@ class Stages:
     workers: Workers
     lease: Lease
     record: RunRecord
-    broken: dict[str, str] = field(
-        default_factory=dict
-    )  # patients whose signal or features are not all stored
+    broken: dict[str, str] = field(default_factory=dict)  # patients whose signal or features are not all stored
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     keys: list[str] = field(default_factory=list)  # of every kept result that is in use
     _notes: list[Note] = field(default_factory=list)
@@ -99,16 +97,12 @@ class Stages:
                 set_complete(folder.feature(name), False)
             store.prepare(blueprint.wanted)
             due = store.missing(blueprint.wanted)
-        tasks = (
-            (unit, partial(blueprint.conversions[unit].run, store.writer(unit, self.lease))) for unit in due
-        )
+        tasks = ((unit, partial(blueprint.conversions[unit].run, store.writer(unit, self.lease))) for unit in due)
         unread: list[Note] = []
         for unit, outcome in self._run("convert", len(blueprint.wanted), len(due), tasks):
             if outcome.error:
                 names = ", ".join(recording.file for recording in blueprint.conversions[unit].recordings[:3])
-                self._break(
-                    "convert", blueprint.corpus.patients[unit.row], f"converting {names}", outcome.error
-                )
+                self._break("convert", blueprint.corpus.patients[unit.row], f"converting {names}", outcome.error)
                 continue
             unread += [note for note in outcome.value if note.failure]
             self._keep_notes(blueprint.wanted[unit], [note for note in outcome.value if not note.failure])
@@ -122,9 +116,7 @@ class Stages:
 
     def clean(self, derived: Derived) -> None:
         folder, kept = self.blueprint.folder, Kept(self.blueprint.folder)
-        fits = [
-            fit for patient, own in derived.ica.items() if patient not in self.broken for fit in own.values()
-        ]
+        fits = [fit for patient, own in derived.ica.items() if patient not in self.broken for fit in own.values()]
         due = [(fit, partial(fit.run, folder)) for fit in fits if not kept.has(fit.key)]
         for fit, outcome in self._run("ica", len(fits), len(due), due):
             if outcome.error:
@@ -133,9 +125,7 @@ class Stages:
         for fit in (fit for fit in fits if fit.patient not in self.broken):
             self.keys.append(fit.key)
             findings = (kept.read(fit.key)["artefacts"] or {}).get("findings", [])
-            rows += [
-                {"patient": fit.patient, "component": i, **finding} for i, finding in enumerate(findings)
-            ]
+            rows += [{"patient": fit.patient, "component": i, **finding} for i, finding in enumerate(findings)]
             if not findings:
                 self._notes.append(
                     Note(
@@ -162,12 +152,8 @@ class Stages:
                 )
                 for unit in wanted.store.missing(wanted.keys):
                     due[unit, span].append(name)
-        workable = [
-            (unit, names) for (unit, _), names in sorted(due.items()) if patients[unit.row] not in self.broken
-        ]
-        unfinished = {
-            name for (unit, _), names in due.items() if patients[unit.row] in self.broken for name in names
-        }
+        workable = [(unit, names) for (unit, _), names in sorted(due.items()) if patients[unit.row] not in self.broken]
+        unfinished = {name for (unit, _), names in due.items() if patients[unit.row] in self.broken for name in names}
         tasks = (((unit, names), self._extraction(derived, unit, names).run) for unit, names in workable)
         units = len({unit for wanted in derived.maps.values() for unit in wanted.keys})
         for (unit, names), outcome in self._run("features", units, len(workable), tasks):
@@ -177,9 +163,7 @@ class Stages:
                 if name:
                     unfinished.add(name)
                     self._break("features", patient, f"feature {name}", error)
-            warned = [
-                Note(patient, f"while computing features: {text}") for name, text in problems if not name
-            ]
+            warned = [Note(patient, f"while computing features: {text}") for name, text in problems if not name]
             self._keep_notes(derived.maps[names[0]].keys[unit], warned)
         self._recall_notes(key for wanted in derived.maps.values() for key in wanted.keys.values())
         for name, wanted in derived.maps.items():
@@ -188,12 +172,9 @@ class Stages:
     def _extraction(self, derived: Derived, unit: Unit, names: list[str]) -> Extraction:
         patient, maps = derived.patients[self.blueprint.corpus.patients[unit.row]], derived.maps
         outputs = tuple(
-            (maps[n].requests[unit], maps[n].store.writer(unit, self.lease), maps[n].keys[unit])
-            for n in names
+            (maps[n].requests[unit], maps[n].store.writer(unit, self.lease), maps[n].keys[unit]) for n in names
         )
-        signal = patient.signal.for_task(
-            *needed([request for request, _, _ in outputs], patient.signal.rate_hz)
-        )
+        signal = patient.signal.for_task(*needed([request for request, _, _ in outputs], patient.signal.rate_hz))
         return Extraction(self.blueprint.folder, signal, patient.cleanings, outputs)
 
     def assess_quality(self, derived: Derived) -> None:
@@ -203,9 +184,7 @@ class Stages:
             self.blueprint.job.features["quality"],
         )
         summaries = {
-            name: QualitySummary(
-                StoredMaps(folder, patient), feature, key_of("quality", name, patient.keys["quality"])
-            )
+            name: QualitySummary(StoredMaps(folder, patient), feature, key_of("quality", name, patient.keys["quality"]))
             for name, patient in derived.patients.items()
             if name not in self.broken
         }
@@ -215,21 +194,14 @@ class Stages:
                 self._break("quality", name, "summing up its quality", outcome.error)
         keys = [summary.key for name, summary in summaries.items() if name not in self.broken]
         self.keys += keys
-        self._save(
-            quality=pd.DataFrame([row for key in keys for row in kept.read(key)], columns=QUALITY_COLUMNS)
-        )
+        self._save(quality=pd.DataFrame([row for key in keys for row in kept.read(key)], columns=QUALITY_COLUMNS))
 
     def search(self, derived: Derived) -> tuple[Design, dict[str, str]]:
         """The design, and why each search that failed did, by its key."""
-        folder, kept, laid_out = (
-            self.blueprint.folder,
-            Kept(self.blueprint.folder),
-            derived.design(self.broken),
-        )
+        folder, kept, laid_out = (self.blueprint.folder, Kept(self.blueprint.folder), derived.design(self.broken))
         # The longest first, so that no worker is left alone with one at the end.
         due = sorted(
-            (s for s in laid_out.searches if not kept.has_search(s)),
-            key=lambda s: -len(s.cases) * len(s.inputs),
+            (s for s in laid_out.searches if not kept.has_search(s)), key=lambda s: -len(s.cases) * len(s.inputs)
         )
         failed = {}
         for search, outcome in self._run(
@@ -238,9 +210,7 @@ class Stages:
             if outcome.error:
                 failed[search.key] = outcome.error
                 self.record.fail(
-                    "searches",
-                    f"{search.heading}, {', '.join(search.tested[:3]) or 'final model'}",
-                    outcome.error,
+                    "searches", f"{search.heading}, {', '.join(search.tested[:3]) or 'final model'}", outcome.error
                 )
         self.keys += [key for search in laid_out.searches for key in (search.key, search.fit_key)]
         return laid_out, failed

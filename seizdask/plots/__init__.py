@@ -7,14 +7,7 @@ is the job's first, under its first leak-free protocol: never the one that score
 from seizdask.plots.features import comodulogram, mi_by_channel, spectra, spike_rate, wpd_energies
 from seizdask.plots.predictions import reliability, risk, roc
 from seizdask.plots.recordings import timeline, traces
-from seizdask.plots.scores import (
-    band_matrix,
-    importance,
-    leakage,
-    scores_by_horizon,
-    training_curve,
-    warning_curve,
-)
+from seizdask.plots.scores import band_matrix, importance, leakage, scores_by_horizon, training_curve, warning_curve
 
 __all__ = [
     "band_matrix", "comodulogram", "importance", "leakage", "mi_by_channel", "reliability", "risk", "roc",

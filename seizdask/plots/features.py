@@ -45,15 +45,11 @@ def _by_state(values: xr.DataArray, states: tuple[str, ...]) -> dict[str, xr.Dat
                 .median("time")
             )
     if not medians:
-        raise NothingToPlot(
-            "The patient has no interictal, preictal or ictal window. Shorten `interictal_gap`."
-        )
+        raise NothingToPlot("The patient has no interictal, preictal or ictal window. Shorten `interictal_gap`.")
     return medians
 
 
-def mi_by_channel(
-    study: Study, patient: str, pair: str = "beta-gamma", sph: str = "5min", **labels: str
-) -> Figure:
+def mi_by_channel(study: Study, patient: str, pair: str = "beta-gamma", sph: str = "5min", **labels: str) -> Figure:
     """Jiang's comparison: MI by channel and time in the longest preictal stretch, and in as much interictal time."""
     mi, (phase, _, amplitude) = _labelled(study, "pac", patient, sph, labels).mi, pair.partition("-")
     if unknown := {phase, amplitude} - set(mi.phase_band.to_numpy()):
@@ -69,9 +65,7 @@ def mi_by_channel(
             )
         runs[state] = max(np.split(windows, np.flatnonzero(np.diff(windows) > 4) + 1), key=len)
     length = min(run[-1] + 1 - run[0] for run in runs.values())
-    shown = {
-        state: mi.isel(time=slice(run[-1] + 1 - length, run[-1] + 1)).compute() for state, run in runs.items()
-    }
+    shown = {state: mi.isel(time=slice(run[-1] + 1 - length, run[-1] + 1)).compute() for state, run in runs.items()}
     top = float(np.nanpercentile(list(shown.values()), 99))
     figure, panels = new_figure(
         study, f"{pair} coupling in {patient}", (9, 2 + 0.14 * min(mi.channel.size, 40)), ncols=2, sharey=True
@@ -101,9 +95,7 @@ def comodulogram(study: Study, patient: str, sph: str = "5min", **labels: str) -
         study, f"Comodulogram of {patient}", (9, 4), ncols=len(shown), sharey=True, squeeze=False
     )
     for axes, (state, values) in zip(panels[0], shown.items(), strict=True):
-        image = axes.imshow(
-            values, origin="lower", vmin=0, vmax=np.nanmax(list(shown.values())), cmap="viridis"
-        )
+        image = axes.imshow(values, origin="lower", vmin=0, vmax=np.nanmax(list(shown.values())), cmap="viridis")
         name_ticks(axes.xaxis, bands)
         name_ticks(axes.yaxis, bands)
         axes.set(title=state, xlabel="phase band")
@@ -115,9 +107,7 @@ def comodulogram(study: Study, patient: str, sph: str = "5min", **labels: str) -
 def spectra(study: Study, patient: str, sph: str = "5min", **labels: str) -> Figure:
     """The median spectrum in each state, averaged over channels."""
     figure, axes = new_figure(study, f"Spectra of {patient}")
-    for state, median in _by_state(
-        _labelled(study, "spectrum", patient, sph, labels).psd, tuple(STATE_STYLE)
-    ).items():
+    for state, median in _by_state(_labelled(study, "spectrum", patient, sph, labels).psd, tuple(STATE_STYLE)).items():
         axes.semilogy(median.frequency[1:-1], median.mean("channel")[1:-1], label=state, **STATE_STYLE[state])
     axes.set(xlabel="frequency (Hz)", ylabel="density (µV²/Hz)")
     axes.legend(frameon=False)
@@ -129,13 +119,9 @@ def wpd_energies(study: Study, patient: str, sph: str = "5min", **labels: str) -
     maps = _labelled(study, "wpd", patient, sph, labels)
     figure, axes = new_figure(study, f"Wavelet packet energies of {patient}")
     for state, median in _by_state(maps.energy, tuple(STATE_STYLE)).items():
-        axes.semilogy(
-            median.node, median.mean("channel"), marker="o", markersize=4, label=state, **STATE_STYLE[state]
-        )
+        axes.semilogy(median.node, median.mean("channel"), marker="o", markersize=4, label=state, **STATE_STYLE[state])
     axes.set(
-        xlabel=f"leaf, lowest first ({maps.attrs['rate_hz'] / 32:g} Hz each)",
-        ylabel="energy (µV²)",
-        xticks=maps.node,
+        xlabel=f"leaf, lowest first ({maps.attrs['rate_hz'] / 32:g} Hz each)", ylabel="energy (µV²)", xticks=maps.node
     )
     axes.legend(frameon=False)
     return figure
@@ -160,13 +146,9 @@ def spike_rate(study: Study, patient: str) -> Figure:
         linewidth=0.8,
         label=f"mean of {history} windows",
     )
-    folds = (
-        study.table("folds").query("patient == @patient and status == 'ok'").settings if study._files else []
-    )
+    folds = study.table("folds").query("patient == @patient and status == 'ok'").settings if study._files else []
     thresholds = {found for text in folds if (found := json.loads(text).get("spikes")) is not None}
-    first_hour = counts.isel(
-        time=np.flatnonzero(counts.state == "interictal")[: round(HOUR_S / maps.attrs["step_s"])]
-    )
+    first_hour = counts.isel(time=np.flatnonzero(counts.state == "interictal")[: round(HOUR_S / maps.attrs["step_s"])])
     levels = sorted(thresholds or ([float(first_hour.max())] if first_hour.size else []))
     name = "thresholds of the folds" if thresholds else "largest count in the first interictal hour"
     axes.hlines(levels, 0, 1, transform=axes.get_yaxis_transform(), color=RED, linestyle="--", label=name)

@@ -44,17 +44,10 @@ def risk(study: Study, patient: str, **chosen: Any) -> Figure:
     """The held-out risk of one patient, with the alarms, the seizures and the states."""
     row = choose(study, chosen, patient=patient)
     if row["protocol"] == "shuffled":
-        raise NothingToPlot(
-            "Shuffled windows are no timeline, and raise no alarms. Choose a leak-free protocol."
-        )
-    keys = ExperimentSpec.model_validate(
-        next(e for e in study.job["experiments"] if e["name"] == row["experiment"])
-    )
+        raise NothingToPlot("Shuffled windows are no timeline, and raise no alarms. Choose a leak-free protocol.")
+    keys = ExperimentSpec.model_validate(next(e for e in study.job["experiments"] if e["name"] == row["experiment"]))
     rules = next((r for r in keys.horizons() if r.sph_s == row["sph_min"] * 60), keys.horizons()[0])
-    labels, predictions = (
-        Labels(study._history(patient), rules),
-        study.predictions_for(**row, patient=patient),
-    )
+    labels, predictions = (Labels(study._history(patient), rules), study.predictions_for(**row, patient=patient))
     starts, probability = predictions.time.to_numpy(), predictions.probability.to_numpy()
     folds = rows_where(study.table("folds"), **row, patient=patient).query("status == 'ok'")
     window_s, step_s = folds.window_s.iloc[0], folds.step_s.iloc[0]
@@ -64,22 +57,11 @@ def risk(study: Study, patient: str, **chosen: Any) -> Figure:
     )
     if rules.task == "detection":
         axes.plot(
-            *thinned(starts, probability, "max"),
-            ".-",
-            color=BLUE,
-            linewidth=0.7,
-            markersize=2,
-            label="model's vote",
+            *thinned(starts, probability, "max"), ".-", color=BLUE, linewidth=0.7, markersize=2, label="model's vote"
         )
     else:
         power = Forecast(
-            starts,
-            window_s,
-            step_s,
-            probability,
-            np.full(len(starts), rules.sph_s),
-            labels,
-            keys.alarm_rule(),
+            starts, window_s, step_s, probability, np.full(len(starts), rules.sph_s), labels, keys.alarm_rule()
         ).power
         axes.fill_between(
             *thinned(starts, predictions.risk.to_numpy()), color=SKY, alpha=0.6, linewidth=0, label="risk"
@@ -109,9 +91,7 @@ def risk(study: Study, patient: str, **chosen: Any) -> Figure:
     axes.set(ylabel="share, 0 to 1", ylim=(0, 1.16), yticks=[0, 0.5, 1])
     lanes.set_xlabel("hours on the patient's timeline")
     handles = {
-        name: handle
-        for each in (axes, lanes)
-        for handle, name in zip(*each.get_legend_handles_labels(), strict=True)
+        name: handle for each in (axes, lanes) for handle, name in zip(*each.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
         handles.values(),
@@ -162,18 +142,14 @@ def reliability(study: Study, patient: str | None = None, **chosen: Any) -> Figu
     """Whether a risk of p comes true p of the time. Marker area grows with the windows in a bin."""
     row = choose(study, chosen, **({"patient": patient} if patient else {}))
     if row["protocol"] == "shuffled":
-        raise NothingToPlot(
-            "A balanced, shuffled sample has no calibrated risk. Choose a leak-free protocol."
-        )
+        raise NothingToPlot("A balanced, shuffled sample has no calibrated risk. Choose a leak-free protocol.")
     windows = pd.concat(_labelled(study, row, patient))
     bins = (
         windows.assign(came=windows.label == 1)
         .groupby(np.minimum(windows.risk // 0.1, 9))
         .agg(risk=("risk", "mean"), came=("came", "mean"), n=("came", "size"))
     )
-    figure, axes = new_figure(
-        study, f"Reliability for {patient or 'all patients'}\n{caption(row)}", (5.4, 5.2)
-    )
+    figure, axes = new_figure(study, f"Reliability for {patient or 'all patients'}\n{caption(row)}", (5.4, 5.2))
     axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", label="perfect")
     axes.plot(bins.risk, bins.came, color=BLUE, label="held-out windows (area: how many)")
     axes.scatter(bins.risk, bins.came, 10 + 250 * bins.n / bins.n.max(), color=BLUE)

@@ -31,35 +31,25 @@ _LONGEST_TRACE_S = 3600
 _LANES = {"recorded": GREY, "interictal": BLUE, "preictal": ORANGE, "horizon": PURPLE, "postictal": GREEN}
 
 
-def traces(
-    study: Study, patient: str, start_s: float, stop_s: float, channels: Sequence[str] | None = None
-) -> Figure:
+def traces(study: Study, patient: str, start_s: float, stop_s: float, channels: Sequence[str] | None = None) -> Figure:
     """The EEG of a stretch, with any seizure shaded."""
     history = study._history(patient)
     if stop_s - start_s > _LONGEST_TRACE_S:
-        raise SeizdaskError(
-            "Traces of more than an hour cannot be read. Shorten the stretch, or use `timeline`."
-        )
+        raise SeizdaskError("Traces of more than an hour cannot be read. Shorten the stretch, or use `timeline`.")
     if not history.recorded.touch(start_s, stop_s) or stop_s <= start_s:
-        raise NothingToPlot(
-            f"{patient} has no signal from {start_s:g} to {stop_s:g} s. See `study.recordings`."
-        )
+        raise NothingToPlot(f"{patient} has no signal from {start_s:g} to {stop_s:g} s. See `study.recordings`.")
     eeg = study.eeg.sel(patient=patient, time=slice(start_s, stop_s))
     eeg = (eeg.sel(channel=list(channels)) if channels else eeg).compute()
     x = (eeg - eeg.mean("time")).to_numpy()
     spacing = float(f"{2.5 * np.nanpercentile(np.abs(x), 99) if np.isfinite(x).any() else 0:.1g}") or 100
     figure, axes = new_figure(study, f"EEG of {patient}", (9, 1.5 + 0.32 * min(len(x), 40)))
     axes.plot(eeg.time.to_numpy(), (np.arange(len(x))[:, None] - x / spacing).T, color="black", linewidth=0.5)
-    for i, (a, b) in enumerate(
-        (Spans.of(history.onsets, history.offsets) & Spans.of(start_s, stop_s)).pairs()
-    ):
+    for i, (a, b) in enumerate((Spans.of(history.onsets, history.offsets) & Spans.of(start_s, stop_s)).pairs()):
         axes.axvspan(a, b, color=RED, alpha=0.15, linewidth=0, label=None if i else "seizure")
         axes.legend(loc="upper right")
     name_ticks(axes.yaxis, eeg.channel.to_numpy())
     axes.ticklabel_format(axis="x", useOffset=False, style="plain")
-    axes.set(
-        xlabel="time (s)", ylabel=f"channels, {spacing:g} µV apart", xlim=(start_s, stop_s), ylim=(len(x), -1)
-    )
+    axes.set(xlabel="time (s)", ylabel=f"channels, {spacing:g} µV apart", xlim=(start_s, stop_s), ylim=(len(x), -1))
     return figure
 
 
@@ -79,10 +69,7 @@ def draw_states(axes: Axes, labels: Labels) -> None:
         bars: Any = [(a / HOUR_S, (b - a) / HOUR_S) for a, b in spans.pairs()]
         axes.broken_barh(bars, (lane - 0.35, 0.7), color=colour, linewidth=0.3)
     mark_seizures(axes, onsets)
-    for chosen, name, marker, face in [
-        (labels.used, "used", "v", "black"),
-        (~labels.used, "not used", "o", "white"),
-    ]:
+    for chosen, name, marker, face in [(labels.used, "used", "v", "black"), (~labels.used, "not used", "o", "white")]:
         axes.plot(
             onsets[chosen] / HOUR_S,
             np.full(chosen.sum(), -0.8),

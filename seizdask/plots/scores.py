@@ -32,9 +32,7 @@ _MOST_BARS = 24
 def _scored(study: Study, score: str, **chosen: Any) -> pd.DataFrame:
     rows = rows_where(study.scores, **chosen)
     if score not in rows.select_dtypes("number"):
-        raise SeizdaskError(
-            f"score: {score!r} is not known. {suggestion(score, rows.select_dtypes('number'))}"
-        )
+        raise SeizdaskError(f"score: {score!r} is not known. {suggestion(score, rows.select_dtypes('number'))}")
     return rows[rows.status == "ok"]
 
 
@@ -68,9 +66,7 @@ def leakage(study: Study, score: str = "auc", **chosen: Any) -> Figure:
         axes.axvline(0.5, color=GREY, linestyle=":", label="chance")
     name_ticks(axes.yaxis, order)
     axes.set(
-        xlabel=score_name(score),
-        xlim=(-0.02, None if rows[score].max() > 1 else 1.02),
-        ylim=(len(order) - 0.5, -0.5),
+        xlabel=score_name(score), xlim=(-0.02, None if rows[score].max() > 1 else 1.02), ylim=(len(order) - 0.5, -0.5)
     )
     figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     return figure
@@ -93,12 +89,7 @@ def band_matrix(study: Study, score: str = "auc", **chosen: Any) -> Figure:
     protocols = list(rows.protocol.unique())
     title = f"Mean {score_name(score)} by band at SPH {row['sph_min']:g} min; the diagonal is `spectral`"
     figure, panels = new_figure(
-        study,
-        title,
-        (max(7, 1.6 + 2.9 * len(protocols)), 3.9),
-        ncols=len(protocols),
-        sharey=True,
-        squeeze=False,
+        study, title, (max(7, 1.6 + 2.9 * len(protocols)), 3.9), ncols=len(protocols), sharey=True, squeeze=False
     )
     for axes, protocol in zip(panels[0], protocols, strict=True):
         means = (
@@ -108,10 +99,7 @@ def band_matrix(study: Study, score: str = "auc", **chosen: Any) -> Figure:
             .to_numpy(float)
         )
         image = axes.imshow(
-            means,
-            vmin=min(0.5, rows.groupby(["protocol", "input"])[score].mean().min()),
-            vmax=1,
-            cmap="cividis",
+            means, vmin=min(0.5, rows.groupby(["protocol", "input"])[score].mean().min()), vmax=1, cmap="cividis"
         )
         for y, x in np.argwhere(~np.isnan(means)):
             axes.text(
@@ -142,10 +130,7 @@ def scores_by_horizon(study: Study, score: str = "auc", **chosen: Any) -> Figure
         x = part.sph_min.map(horizons.index) + (i - (len(protocols) - 1) / 2) * 0.1
         axes.plot(x, part[score], linestyle="", markersize=4, alpha=0.3, **PROTOCOL_STYLE[protocol])
         axes.plot(
-            part[score].groupby(x).mean(),
-            markersize=8,
-            label=protocol_label(protocol),
-            **PROTOCOL_STYLE[protocol],
+            part[score].groupby(x).mean(), markersize=8, label=protocol_label(protocol), **PROTOCOL_STYLE[protocol]
         )
     if score == "auc":
         axes.axhline(0.5, color=GREY, linestyle=":", label="chance")
@@ -160,9 +145,7 @@ def warning_curve(study: Study, **chosen: Any) -> Figure:
     row = choose(study, chosen)
     curves = study.table("curves").merge(pd.DataFrame([without(row, "protocol") | chosen]))
     if curves.empty:
-        raise NothingToPlot(
-            "There are no alarms to plot: they need a prediction task and a leak-free protocol."
-        )
+        raise NothingToPlot("There are no alarms to plot: they need a prediction task and a leak-free protocol.")
     figure, axes = new_figure(
         study, f"Alarms at each threshold, mean of patients\n{caption(row).rpartition(',')[0]}", (5.4, 5.2)
     )
@@ -189,10 +172,7 @@ def importance(study: Study, patient: str | None = None, **chosen: Any) -> Figur
     rows = study.table("importance").merge(pd.DataFrame([row | ({"patient": patient} if patient else {})]))
     if rows.empty:
         raise NothingToPlot("There are no importances: they need a forest and a leak-free protocol.")
-    means = {
-        by: rows[rows[by] != ""].groupby(by).importance.mean().nlargest(_MOST_BARS)
-        for by in ("channel", "value")
-    }
+    means = {by: rows[rows[by] != ""].groupby(by).importance.mean().nlargest(_MOST_BARS) for by in ("channel", "value")}
     means = {by: shares for by, shares in means.items() if len(shares) > 1 or by == "channel"}
     size = (8, 1.5 + 0.22 * max(map(len, means.values())))
     figure, panels = new_figure(

@@ -56,9 +56,7 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def new_figure(
-    study: Study, title: str, size: tuple[float, float] = (8, 4), **grid: Any
-) -> tuple[Figure, Any]:
+def new_figure(study: Study, title: str, size: tuple[float, float] = (8, 4), **grid: Any) -> tuple[Figure, Any]:
     figure = _ShownFigure(figsize=size, layout="constrained")
     figure.suptitle(literal(title) + " (simulated data)" * study.simulated, fontsize=11)
     axes = figure.subplots(**grid)
@@ -69,11 +67,7 @@ def new_figure(
 
 def legend_below(figure: Figure, axes: Axes, columns: int = 5) -> None:
     figure.legend(
-        *axes.get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        fontsize=9,
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns, frameon=False, fontsize=9
     )
 
 
@@ -110,9 +104,7 @@ def without(row: dict[str, Any], *names: str) -> dict[str, Any]:
 
 def mark_seizures(axes: Axes, onsets_s: np.ndarray) -> None:
     hours = np.asarray(onsets_s) / HOUR_S
-    axes.vlines(
-        hours, 0, 1, transform=axes.get_xaxis_transform(), color="black", linewidth=0.9, label="seizure"
-    )
+    axes.vlines(hours, 0, 1, transform=axes.get_xaxis_transform(), color="black", linewidth=0.9, label="seizure")
 
 
 def thinned(

@@ -21,18 +21,21 @@ _MODELS = {
     "gcn-gru": "A graph convolutional network with a GRU over past windows",
 }
 _PROTOCOLS = {
-    "shuffled": "in {folds} random folds of a balanced sample of windows (shuffled: leaky, and given only for comparison)",
+    "shuffled": (
+        "in {folds} random folds of a balanced sample of windows (shuffled: leaky, and given only for comparison)"
+    ),
     "seizure": "on one held-out seizure and its share of the remaining time at a time (seizure)",
-    "chronological": "on the time after each seizure, having been trained on at least {train_seizures} seizures before it (chronological)",
+    "chronological": (
+        "on the time after each seizure, having been trained on at least {train_seizures} seizures before it "
+        "(chronological)"
+    ),
     "patient": "in up to {folds} folds over people (patient)",
 }
 
 
 def methods(job: dict[str, Any], corpus: str, eeg: str) -> Iterator[str]:
     features = [_feature(name, settings) for name, settings in job["features"].items() if name != "quality"]
-    yield " ".join(
-        [f"The corpus ({corpus}) was brought to {eeg}, in µV, on each patient's clock time.", *features]
-    )
+    yield " ".join([f"The corpus ({corpus}) was brought to {eeg}, in µV, on each patient's clock time.", *features])
     for experiment in job["experiments"]:
         yield " ".join(_experiment(experiment, job["seed"]))
 
@@ -43,7 +46,8 @@ def _feature(name: str, settings: dict[str, Any]) -> str:
     steps += ["the removal of eye and muscle components by one ICA for each patient"] * cleaning["ica"]
     bands = listing(f"{band} {low:g}–{high:g}" for band, (low, high) in settings.get("bands", {}).items())
     return (
-        f"The feature {name} is {_FEATURES.get(kind, f'the function {kind}')}, in windows of {settings['window']} every "
+        f"The feature {name} is {_FEATURES.get(kind, f'the function {kind}')}, in windows of {settings['window']} "
+        "every "
         f"{settings['step']}{f', for {bands} Hz' if bands else ''}{', after ' + ' and '.join(steps) if steps else ''}."
     )
 
@@ -53,20 +57,30 @@ def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
     yield f"Experiment {keys['name']} ({keys['task']}) took the inputs {listing(keys['inputs'], 12)}."
     if predicts:
         yield (
-            f"Preictal time was the {labels['preictal']} that end {listing(keys['sph'])} before a seizure that began at "
-            f"least {labels['cluster_gap']} after the last one, and of whose preictal time at least {labels['min_preictal']} was recorded."
+            f"Preictal time was the {labels['preictal']} that end {listing(keys['sph'])} before a seizure that began "
+            f"at least {labels['cluster_gap']} after the last one, and of whose preictal time at least "
+            f"{labels['min_preictal']} was recorded."
         )
-    yield f"Interictal time lay more than {labels['interictal_gap']} from every seizure, and the {labels['postictal']} after each was left out."
+    yield (
+        f"Interictal time lay more than {labels['interictal_gap']} from every seizure, and the {labels['postictal']} "
+        "after each was left out."
+    )
     if "max_bad_channels" in keys:
-        yield f"Windows with more than {keys['max_bad_channels']:.0%} of channels flat, clipped or implausibly large were left out."
+        yield (
+            f"Windows with more than {keys['max_bad_channels']:.0%} of channels flat, clipped or implausibly large "
+            "were left out."
+        )
     grid = "; ".join(f"{name}: {listing(values)}" for name, values in keys["grid"].items())
     tested = "; ".join(_PROTOCOLS[protocol].format(**keys) for protocol in keys["protocols"])
-    yield f"{_MODELS.get(keys['model'], 'The classifier ' + keys['model'])}{f' ({grid})' if grid else ''} was tested {tested}."
+    yield (
+        f"{_MODELS.get(keys['model'], 'The classifier ' + keys['model'])}{f' ({grid})' if grid else ''} was tested "
+        f"{tested}."
+    )
     if keys["protocols"] == ["shuffled"]:
         return
     yield (
-        f"In the leak-free protocols, training windows within {keys['embargo']} of test windows were dropped, and balancing, "
-        f"scaling and the choice of settings used the training part alone (seed {seed})."
+        f"In the leak-free protocols, training windows within {keys['embargo']} of test windows were dropped, and "
+        f"balancing, scaling and the choice of settings used the training part alone (seed {seed})."
     )
     if keys["select"]:
         yield "For the input named selected, the input and the horizon were chosen by AUC in the inner folds."
@@ -81,7 +95,7 @@ def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
     sop = alarms.get("sop", labels["preictal"])
     span = f"last {counted(alarms['n'], 'window')}" if "n" in alarms else f"windows of the last {sop}"
     yield (
-        f"An alarm was raised when {share} of the {span} were positive, and was true if a seizure began within {sop} after "
-        "the horizon. A patient beat chance if Schelter's random predictor, onsets moved anywhere and onsets moved nearby "
-        "all gave p < 0.05 after Šidák's correction for every input and horizon tried."
+        f"An alarm was raised when {share} of the {span} were positive, and was true if a seizure began within {sop} "
+        "after the horizon. A patient beat chance if Schelter's random predictor, onsets moved anywhere and onsets "
+        "moved nearby all gave p < 0.05 after Šidák's correction for every input and horizon tried."
     )

@@ -25,10 +25,18 @@ from seizdask.study.overview import facts
 MOST_PATIENT_SECTIONS = 60
 MOST_ROWS = 2000
 _TITLES = {
-    "sph_min": "SPH (min)", "auc": "AUC", "n_scored": "patients scored", "n_beat_chance": "beat chance",
-    "seizure_sensitivity": "seizures announced", "false_alarms_per_h": "false alarms/h", "file_onset_s": "onset in file (s)",
-    "p_adjusted": "adjusted p", "event_f1": "event F1", "kruskal_wallis_p": "Kruskal–Wallis p", "n_shared_seizures": "shared seizures",
-}  # fmt: skip
+    "sph_min": "SPH (min)",
+    "auc": "AUC",
+    "n_scored": "patients scored",
+    "n_beat_chance": "beat chance",
+    "seizure_sensitivity": "seizures announced",
+    "false_alarms_per_h": "false alarms/h",
+    "file_onset_s": "onset in file (s)",
+    "p_adjusted": "adjusted p",
+    "event_f1": "event F1",
+    "kruskal_wallis_p": "Kruskal–Wallis p",
+    "n_shared_seizures": "shared seizures",
+}
 _AS_GIVEN = {"sph_min", "file_onset_s", "n_beat_chance", "n_shared_seizures"}
 
 
@@ -47,16 +55,9 @@ def _table(frame: pd.DataFrame, most: int = MOST_ROWS) -> Table | None:
 
     def cells(name: str) -> list[str]:
         form = (
-            "{:,.10g}"
-            if name in _AS_GIVEN
-            else "{:.3f}"
-            if name.startswith("p_") or name.endswith("_p")
-            else "{:,.2f}"
+            "{:,.10g}" if name in _AS_GIVEN else "{:.3f}" if name.startswith("p_") or name.endswith("_p") else "{:,.2f}"
         )
-        return [
-            "–" if pd.isna(v) else form.format(v) if isinstance(v, float) else str(v)
-            for v in frame[name][:most]
-        ]
+        return ["–" if pd.isna(v) else form.format(v) if isinstance(v, float) else str(v) for v in frame[name][:most]]
 
     titles = [_TITLES.get(name, name.replace("_", " ")) for name in frame]
     return Table(
@@ -79,38 +80,23 @@ def _picture(draw: Callable[..., Figure], *arguments: Any, **chosen: Any) -> dic
         except NothingToPlot:
             return None
         figure.savefig(
-            buffer := io.BytesIO(),
-            format="svg",
-            dpi=130,
-            metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]),
+            buffer := io.BytesIO(), format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
     width, height = (round(inches * 96) for inches in figure.get_size_inches())
     title = figure.get_suptitle().replace("\n", ": ").replace(r"\$", "$")
-    return {
-        "data": base64.b64encode(buffer.getvalue()).decode(),
-        "title": title,
-        "width": width,
-        "height": height,
-    }
+    return {"data": base64.b64encode(buffer.getvalue()).decode(), "title": title, "width": width, "height": height}
 
 
 def _experiment(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]:
     summary, controls, horizons = (
         t[t.experiment == name] for t in map(study.table, ("summary", "controls", "horizons"))
     )
-    draws: list[Any] = [
-        plots.leakage,
-        plots.band_matrix,
-        *[plots.scores_by_horizon] * (scores.sph_min.nunique() > 1),
-    ]
+    draws: list[Any] = [plots.leakage, plots.band_matrix, *[plots.scores_by_horizon] * (scores.sph_min.nunique() > 1)]
     draws += [plots.roc, plots.warning_curve, plots.reliability, plots.importance, plots.training_curve]
     intervals = [
-        f"{a:.2f}–{b:.2f}" if pd.notna(a) else None
-        for a, b in zip(summary.auc_low, summary.auc_high, strict=True)
+        f"{a:.2f}–{b:.2f}" if pd.notna(a) else None for a, b in zip(summary.auc_low, summary.auc_high, strict=True)
     ]
-    shown = summary.assign(
-        protocol=summary.protocol.map(findings.protocol_label), **{"95% interval": intervals}
-    )
+    shown = summary.assign(protocol=summary.protocol.map(findings.protocol_label), **{"95% interval": intervals})
     columns = [
         "input",
         "sph_min",
@@ -136,9 +122,7 @@ def _experiment(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]
         "pictures": [picture for draw in draws if (picture := _picture(draw, study, experiment=name))],
         "published": _table(findings.published_figures(summary)),
         "summary": _table(shown[columns]),
-        "horizons": _table(
-            compared[["input", "protocol", "kruskal_wallis_p", "n_shared_seizures", "paired_p"]]
-        ),
+        "horizons": _table(compared[["input", "protocol", "kruskal_wallis_p", "n_shared_seizures", "paired_p"]]),
     }
 
 
@@ -179,9 +163,7 @@ def _ledger(ledger: pd.DataFrame) -> pd.DataFrame:
         .reset_index()
     )
     return table.iloc[
-        table.groupby(["patient", "file", "file_onset_s"], sort=False, dropna=False)
-        .ngroup()
-        .argsort(kind="stable")
+        table.groupby(["patient", "file", "file_onset_s"], sort=False, dropna=False).ngroup().argsort(kind="stable")
     ]
 
 
@@ -207,13 +189,9 @@ def render(study: Study) -> str:
         simulated=findings.SIMULATED if study.simulated else "",
         not_a_device=findings.NOT_A_DEVICE,
         remarks=study.job["remarks"],
-        experiments=[
-            _experiment(study, str(name), rows) for name, rows in scores.groupby("experiment", sort=False)
-        ],
+        experiments=[_experiment(study, str(name), rows) for name, rows in scores.groupby("experiment", sort=False)],
         overview=_table(_patients_overview(study)),
-        patients=[
-            _patient(study, name, scores[scores.patient == name]) for name in patients[:MOST_PATIENT_SECTIONS]
-        ],
+        patients=[_patient(study, name, scores[scores.patient == name]) for name in patients[:MOST_PATIENT_SECTIONS]],
         more_patients=max(0, len(patients) - MOST_PATIENT_SECTIONS),
         ledger=_table(_ledger(ledger)) if len(ledger) else None,
         failures=_table(notes[notes.failure].drop(columns="failure")),

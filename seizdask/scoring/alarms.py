@@ -33,9 +33,7 @@ def firing_power(ends: np.ndarray, positive: np.ndarray, step_s: float, rule: Al
     return np.minimum((running[1:] - running[oldest]) / max(1, np.ceil(span_s / step_s - EPSILON_S)), 1)
 
 
-def raise_alarms(
-    ends: np.ndarray, power: np.ndarray, threshold: ArrayLike, refractory_s: ArrayLike
-) -> np.ndarray:
+def raise_alarms(ends: np.ndarray, power: np.ndarray, threshold: ArrayLike, refractory_s: ArrayLike) -> np.ndarray:
     """The positions of the windows that raise an alarm."""
     ready = np.flatnonzero(power >= np.subtract(threshold, 1e-9))
     times, silent_until = ends[ready], (ends + np.asarray(refractory_s))[ready] - EPSILON_S
@@ -137,9 +135,7 @@ class Forecast:
 
     @cached_property
     def power(self) -> np.ndarray:
-        return firing_power(
-            self.ends, self._kept & (self.probability > self.rule.cutoff), self.step_s, self.rule
-        )
+        return firing_power(self.ends, self._kept & (self.probability > self.rule.cutoff), self.step_s, self.rule)
 
     def sph_at(self, times: np.ndarray) -> np.ndarray:
         return self.sph_s[np.clip(np.searchsorted(self.ends, times, side="right") - 1, 0, None)]
@@ -148,9 +144,7 @@ class Forecast:
         power = np.where(self._kept, self.power, -1)
         raised = raise_alarms(self.ends, power, threshold, self.sph_s + self.rule.sop_s)
         onsets = self.labels.history.onsets
-        return Alarms(
-            self.ends[raised], self.sph_s[raised], self.rule.sop_s, onsets, self.sph_at(onsets), self.scored
-        )
+        return Alarms(self.ends[raised], self.sph_s[raised], self.rule.sop_s, onsets, self.sph_at(onsets), self.scored)
 
 
 def best_threshold(forecasts: list[tuple[Forecast, np.ndarray]]) -> float:
@@ -163,8 +157,6 @@ def best_threshold(forecasts: list[tuple[Forecast, np.ndarray]]) -> float:
         raised = [(forecast.alarms(threshold), onsets) for forecast, onsets in forecasts]
         hits = [~np.isnan(alarms.lead_s(onsets)) for alarms, onsets in raised]
         warned = ratio(sum(a.warned_s for a, _ in raised), sum(a.scored.total_s for a, _ in raised))
-        return float(np.nan_to_num(ratio(sum(map(np.sum, hits)), sum(map(len, hits))) - warned)), -abs(
-            threshold - 0.5
-        )
+        return float(np.nan_to_num(ratio(sum(map(np.sum, hits)), sum(map(len, hits))) - warned)), -abs(threshold - 0.5)
 
     return max(THRESHOLDS, key=gain)

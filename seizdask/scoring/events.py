@@ -18,9 +18,7 @@ def detections(forecast: Forecast) -> Spans:
     positive, rule = forecast.probability > forecast.rule.cutoff, forecast.rule
     if rule.n_windows and rule.threshold:
         positive = firing_power(forecast.ends, positive, forecast.step_s, rule) >= rule.threshold - 1e-9
-    return Spans.of(
-        (forecast.ends - np.maximum(forecast.window_s, forecast.step_s))[positive], forecast.ends[positive]
-    )
+    return Spans.of((forecast.ends - np.maximum(forecast.window_s, forecast.step_s))[positive], forecast.ends[positive])
 
 
 def event_scores(seizures: Spans, detected: Spans, stretches: Spans) -> dict[str, float]:
@@ -34,11 +32,7 @@ def event_scores(seizures: Spans, detected: Spans, stretches: Spans) -> dict[str
         )
         if reference.events or hypothesis.events:
             counts = EventScoring(reference, hypothesis)
-            n_reference, n_true, n_false = (
-                n_reference + counts.refTrue,
-                n_true + counts.tp,
-                n_false + counts.fp,
-            )
+            n_reference, n_true, n_false = (n_reference + counts.refTrue, n_true + counts.tp, n_false + counts.fp)
     return {
         "event_sensitivity": ratio(n_true, n_reference),
         "event_precision": ratio(n_true, n_true + n_false),

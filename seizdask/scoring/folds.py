@@ -65,23 +65,15 @@ def _parts_by_seizure(labels: Labels, used: np.ndarray) -> list[Spans]:
     cuts = np.maximum.accumulate(
         np.clip(np.minimum(halfway, onsets[1:] - rules.run_up_s), np.minimum(offsets[:-1], onsets[1:]), None)
     )
-    starts = np.maximum(
-        onsets - max(rules.interictal_gap_s, rules.run_up_s, _LEAST_MARGIN_S), np.r_[-np.inf, cuts]
-    )
-    ends = np.minimum(
-        offsets + max(rules.interictal_gap_s, rules.postictal_s, _LEAST_MARGIN_S), np.r_[cuts, np.inf]
-    )
+    starts = np.maximum(onsets - max(rules.interictal_gap_s, rules.run_up_s, _LEAST_MARGIN_S), np.r_[-np.inf, cuts])
+    ends = np.minimum(offsets + max(rules.interictal_gap_s, rules.postictal_s, _LEAST_MARGIN_S), np.r_[cuts, np.inf])
     remaining = ~Spans.of(starts, ends)
     shared = remaining & labels.history.recorded & labels.spans["interictal"]
     edges = np.r_[-np.inf, shared.quantiles(np.arange(1, len(onsets)) / len(onsets)), np.inf]
-    return [
-        Spans.of(starts[i], ends[i]) | (remaining & Spans.of(*edges[i : i + 2])) for i in range(len(onsets))
-    ]
+    return [Spans.of(starts[i], ends[i]) | (remaining & Spans.of(*edges[i : i + 2])) for i in range(len(onsets))]
 
 
-def chronological_folds(
-    patient: str, labels: Labels, used: np.ndarray, embargo: Embargo, first: int
-) -> list[Fold]:
+def chronological_folds(patient: str, labels: Labels, used: np.ndarray, embargo: Embargo, first: int) -> list[Fold]:
     """Train on everything through seizure k ≥ `first`; test from there through seizure k + 1, or to the end.
 
     A cut depends on the seizure before it alone, so no later event moves an earlier fold.
@@ -111,9 +103,7 @@ def patient_folds(person: Mapping[str, str], n_folds: int, seed: int) -> list[Fo
     def with_inner(tested: list[str]) -> Fold:
         others = [who for who in people if who not in tested]
         n_inner = min(INNER_FOLDS, len(others)) if len(others) > 1 else 0
-        return replace(
-            fold(tested, people), inner=tuple(fold(others[i::n_inner], others) for i in range(n_inner))
-        )
+        return replace(fold(tested, people), inner=tuple(fold(others[i::n_inner], others) for i in range(n_inner)))
 
     n_folds = min(n_folds, len(people))
     return [*(with_inner(people[i::n_folds]) for i in range(n_folds)), with_inner([])]

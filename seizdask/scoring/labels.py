@@ -49,9 +49,7 @@ class History:
         """From one patient's rows of a study's tables."""
         placed = seizures.dropna(subset="onset_s").sort_values("onset_s", kind="stable")
         recorded = Spans.of(recordings.start_s, recordings.start_s + recordings.duration_s)
-        return cls(
-            recorded, placed.onset_s.to_numpy(float), placed.offset_s.to_numpy(float), tuple(placed.problem)
-        )
+        return cls(recorded, placed.onset_s.to_numpy(float), placed.offset_s.to_numpy(float), tuple(placed.problem))
 
 
 def histories(recordings: pd.DataFrame, seizures: pd.DataFrame) -> dict[str, History]:
@@ -107,9 +105,7 @@ class Labels:
             return ""
         if not self.lead[i]:
             after_min = max(0, self._since_previous_s[i]) / 60
-            return (
-                f"not a lead seizure: {after_min:.1f} min after the last, under {rules.cluster_gap_s / 60:g}"
-            )
+            return f"not a lead seizure: {after_min:.1f} min after the last, under {rules.cluster_gap_s / 60:g}"
         if self.preictal_recorded_s[i] < max(rules.min_preictal_s - EPSILON_S, EPSILON_S):
             have_min = self.preictal_recorded_s[i] / 60
             return f"only {have_min:.1f} min of preictal time, under {rules.min_preictal_s / 60:g}"
@@ -146,9 +142,7 @@ class Labels:
     def classes(self, starts: np.ndarray, window_s: float) -> np.ndarray:
         """Each window's class in the task, or −1."""
         names = CLASSES[self.rules.task]
-        return np.array([names.index(s) if s in names else -1 for s in STATES], np.int8)[
-            self.states(starts, window_s)
-        ]
+        return np.array([names.index(s) if s in names else -1 for s in STATES], np.int8)[self.states(starts, window_s)]
 
     def at_horizon(self, sph_s: float) -> Labels:
         return Labels(self.history, replace(self.rules, sph_s=sph_s))

@@ -39,10 +39,7 @@ def window_scores(classes: np.ndarray, predicted: np.ndarray, probabilities: np.
                 "f1": ratio(2 * tp, 2 * tp + fp + fn),
             }
         )
-    recalls = [
-        ratio((predicted[classes == k] == k).sum(), (classes == k).sum())
-        for k in range(probabilities.shape[1])
-    ]
+    recalls = [ratio((predicted[classes == k] == k).sum(), (classes == k).sum()) for k in range(probabilities.shape[1])]
     return {
         "accuracy": ratio((classes == predicted).sum(), len(classes)),
         "balanced_accuracy": float(np.mean(recalls)),

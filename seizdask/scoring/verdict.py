@@ -33,9 +33,7 @@ def judge(
     onsets, alarms = forecast.labels.history.onsets[counted], forecast.alarms(threshold)
     scores = alarms.scores(onsets)
     rate = chance.rate_for_chance(scores["n_false_alarms"], scores["hours_at_risk"])
-    scores["p_chance"] = chance.random_predictor_p(
-        int(scores["n_predicted"]), len(onsets), rate, alarms.sop_s
-    )
+    scores["p_chance"] = chance.random_predictor_p(int(scores["n_predicted"]), len(onsets), rate, alarms.sop_s)
     rng = np.random.default_rng(seed)
     moved = chance.surrogate_ps(forecast, alarms, onsets, chance.n_surrogates(tries), rng)
     scores["p_surrogate"], scores["p_nearby"] = moved

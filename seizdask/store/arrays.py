@@ -43,9 +43,7 @@ class Layout:
 def open_array(path: Path, mode: Any = "r") -> Any:
     import zarr
 
-    array = zarr.open_array(
-        zarr_location(path), mode=mode, zarr_format=3, storage_options=storage_options(path)
-    )
+    array = zarr.open_array(zarr_location(path), mode=mode, zarr_format=3, storage_options=storage_options(path))
     # An empty chunk is written too, so that a missing file always means a missing result.
     return array.with_config({"write_empty_chunks": True}) if mode != "r" else array
 
@@ -91,9 +89,7 @@ class ArrayStore:
         return UnitWriter(self.path, self.marks, unit, lease)
 
     def _files(self, unit: Unit) -> list[str]:
-        return [
-            f"{v.name}/c/{unit.row}/{'0/' * (len(v.dims) - 2)}{unit.shard}" for v in self.layout.variables
-        ]
+        return [f"{v.name}/c/{unit.row}/{'0/' * (len(v.dims) - 2)}{unit.shard}" for v in self.layout.variables]
 
     def finished(self) -> dict[Unit, str]:
         """The key of each unit that is whole."""
@@ -113,11 +109,7 @@ class ArrayStore:
 
     def is_current(self, wanted: Mapping[Unit, str]) -> bool:
         attrs = stored_attrs(self.path)
-        return (
-            bool(attrs.get("complete"))
-            and attrs.get("layout") == key_of(self.layout)
-            and self.finished() == wanted
-        )
+        return bool(attrs.get("complete")) and attrs.get("layout") == key_of(self.layout) and self.finished() == wanted
 
     def prepare(self, wanted: Mapping[Unit, str]) -> None:
         """Take the layout, keep the units that are wanted, and remove every other value."""
@@ -158,11 +150,7 @@ def _metadata(layout: Layout) -> dict[str, bytes]:
 
     contents: dict[str, Any] = {}
     store = zarr.storage.MemoryStore(contents)
-    provenance = {
-        "format_version": FORMAT_VERSION,
-        "created_by": f"seizdask {VERSION}",
-        "layout": key_of(layout),
-    }
+    provenance = {"format_version": FORMAT_VERSION, "created_by": f"seizdask {VERSION}", "layout": key_of(layout)}
     group = zarr.create_group(store, attributes={**layout.attrs, **provenance, "complete": False})
 
     def add_coord(name: str, values: np.ndarray, attributes: dict[str, Any]) -> None:
@@ -173,9 +161,7 @@ def _metadata(layout: Layout) -> dict[str, bytes]:
         )[:] = values  # fmt: skip
 
     for name, values in layout.coords.items():
-        add_coord(
-            name, np.array(values), {"units": layout.coord_units[name]} if name in layout.coord_units else {}
-        )
+        add_coord(name, np.array(values), {"units": layout.coord_units[name]} if name in layout.coord_units else {})
     if layout.step_s:
         meaning = {"units": "s", "long_name": "start of the window on the patient's timeline"}
         add_coord("time", np.arange(layout.n_times) * float(layout.step_s), meaning)

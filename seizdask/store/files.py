@@ -56,9 +56,7 @@ def list_files(folder: Path) -> set[str]:
     """Every file below the folder, relative to it, with forward slashes."""
     if is_remote(folder):
         prefix = len(str(folder).removeprefix("s3://").rstrip("/")) + 1
-        return {
-            name[prefix:] for name in s3_of(folder).find(str(folder)) if name[prefix:] and name[-1] != "/"
-        }
+        return {name[prefix:] for name in s3_of(folder).find(str(folder)) if name[prefix:] and name[-1] != "/"}
     found: set[str] = set()
     for parent, _, names in os.walk(folder):
         within = parent[len(str(folder)) + 1 :].replace(os.sep, "/")

@@ -44,9 +44,7 @@ class StudyFolder:
         return self.kept / f"{key}.json"
 
     def feature_names(self) -> list[str]:
-        return sorted(
-            name.removesuffix(".zarr") for name in _names(self.root / "features") if name.endswith(".zarr")
-        )
+        return sorted(name.removesuffix(".zarr") for name in _names(self.root / "features") if name.endswith(".zarr"))
 
     def is_study(self) -> bool:
         marker = files.read_json(self.root / "study.json")
@@ -64,27 +62,20 @@ class StudyFolder:
         if is_remote(self.root):
             bucket = str(self.root).split("/")[2]
             if not s3_of(self.root).exists(bucket):
-                raise SeizdaskError(
-                    f"output: there is no bucket {bucket!r}, or no right to list it. Create it first."
-                )
-        elif blocking := next(
-            (p for p in (self.root, *self.root.parents) if p.exists() and not p.is_dir()), None
-        ):
+                raise SeizdaskError(f"output: there is no bucket {bucket!r}, or no right to list it. Create it first.")
+        elif blocking := next((p for p in (self.root, *self.root.parents) if p.exists() and not p.is_dir()), None):
             raise SeizdaskError(f"output: {blocking} is a file. Name a new or empty folder.")
-        foreign = [
-            name for name in _names(self.root) if name not in _IGNORED and not name.endswith(".partial")
-        ]
+        foreign = [name for name in _names(self.root) if name not in _IGNORED and not name.endswith(".partial")]
         if foreign and not self.is_study():
             raise SeizdaskError(
-                f"output: {self.root} is not a study, and holds {listing(sorted(foreign), 3)}. Name a new or empty folder."
+                f"output: {self.root} is not a study, and holds {listing(sorted(foreign), 3)}. "
+                "Name a new or empty folder."
             )
 
     def create(self) -> None:
         try:
             if not self.is_study():
-                files.write_json(
-                    self.root / "study.json", {"kind": "seizdask study", "format_version": FORMAT_VERSION}
-                )
+                files.write_json(self.root / "study.json", {"kind": "seizdask study", "format_version": FORMAT_VERSION})
         except OSError as error:
             raise SeizdaskError(
                 f"output: {self.root} cannot be written ({error.strerror or error}). Name a place that can."

@@ -43,9 +43,7 @@ class Lease:
     def check(self) -> None:
         """Called before a write, so that a worker that outlives its run cannot spoil the next one."""
         if not self.is_held():
-            raise RunStopped(
-                f"This run no longer holds {self.path.parent.parent}: another has taken it over."
-            )
+            raise RunStopped(f"This run no longer holds {self.path.parent.parent}: another has taken it over.")
 
 
 @contextlib.contextmanager

@@ -37,21 +37,14 @@ _TEXT_COLUMNS = [
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     text = [name for name in table if table[name].dtype.kind == "O"]
-    safe = {
-        name: table[name].map(lambda v: _FORMULA.sub("'", v) if isinstance(v, str) else v) for name in text
-    }
+    safe = {name: table[name].map(lambda v: _FORMULA.sub("'", v) if isinstance(v, str) else v) for name in text}
     return table.assign(**safe).to_csv(index=False, lineterminator="\n").encode()
 
 
 def read_csv(path: Path) -> pd.DataFrame:
     """A patient named `007` or `NA` keeps that name."""
     kinds = dict.fromkeys(_TEXT_COLUMNS, "str")
-    table = pd.read_csv(
-        io.BytesIO(path.read_bytes()),
-        dtype=kinds,
-        keep_default_na=False,
-        na_values=[""],
-    )
+    table = pd.read_csv(io.BytesIO(path.read_bytes()), dtype=kinds, keep_default_na=False, na_values=[""])
     return table.assign(**{n: table[n].fillna("").str.removeprefix("'") for n in _TEXT_COLUMNS if n in table})
 
 
@@ -87,11 +80,7 @@ def finish_publishing(folder: StudyFolder) -> None:
         if source.startswith(_STAGED) or earlier.get(name) != source or name not in present:
             files.copy(folder.root / source, folder.root / name)
     # Only what a run put there is removed: a user's own files beside the results stay.
-    strays = {
-        name
-        for name in present
-        if name.startswith("results/predictions.parquet/") or name.endswith(".partial")
-    }
+    strays = {name for name in present if name.startswith("results/predictions.parquet/") or name.endswith(".partial")}
     files.remove(folder.root, ((set(earlier) & present) | strays) - set(manifest["files"]))
     files.write_json(folder.root / "results" / _MANIFEST, manifest)
     files.remove(folder.root / _STAGED, [_MANIFEST])

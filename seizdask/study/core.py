@@ -35,13 +35,9 @@ def open_study(path: str | os.PathLike[str]) -> Study:
     with storage_errors():
         if not folder.is_study():
             inside = (
-                " Did you mean the folder `study` in it?"
-                if (folder.root / "study" / "study.json").exists()
-                else ""
+                " Did you mean the folder `study` in it?" if (folder.root / "study" / "study.json").exists() else ""
             )
-            raise SeizdaskError(
-                f"{folder.root} is not a study. Give the `output` of a job that has been run.{inside}"
-            )
+            raise SeizdaskError(f"{folder.root} is not a study. Give the `output` of a job that has been run.{inside}")
         return Study(folder, results.current_files(folder))
 
 
@@ -53,9 +49,7 @@ def _open_store(path: Path) -> xr.Dataset:
     if not attrs.get("complete"):
         text = f"{path} is unfinished: what is not yet computed reads as NaN. Run the job again to finish it."
         warnings.warn(text, stacklevel=4)
-    return xr.open_zarr(
-        zarr_location(path), chunks=None, zarr_format=3, storage_options=storage_options(path)
-    )
+    return xr.open_zarr(zarr_location(path), chunks=None, zarr_format=3, storage_options=storage_options(path))
 
 
 class FeatureMaps(Mapping[str, "xr.Dataset"]):
@@ -126,22 +120,17 @@ class Study:
             if name in _DESCRIPTIONS:
                 self._tables[name] = self._description(name)
             else:
-                self._tables[name] = results.read_csv(
-                    self._result(f"{'seizures' if name == 'ledger' else name}.csv")
-                )
+                self._tables[name] = results.read_csv(self._result(f"{'seizures' if name == 'ledger' else name}.csv"))
         return self._tables[name].copy()
 
     def _result(self, name: str) -> Path:
         if not self._files:
             raise SeizdaskError(f"{self.path} has no results yet. Run the job to its end.")
         if f"results/{name}" not in self._files:
-            tables = [
-                Path(file).stem
-                for file in self._files
-                if file.startswith("results/") and file.endswith(".csv")
-            ]
+            tables = [Path(file).stem for file in self._files if file.startswith("results/") and file.endswith(".csv")]
             raise SeizdaskError(
-                f"The study has no table {Path(name).stem!r}. {suggestion(Path(name).stem, [*tables, 'ledger', *_DESCRIPTIONS])}"
+                f"The study has no table {Path(name).stem!r}. "
+                f"{suggestion(Path(name).stem, [*tables, 'ledger', *_DESCRIPTIONS])}"
             )
         return self._files[f"results/{name}"]
 
@@ -184,9 +173,7 @@ class Study:
 
     def _history(self, patient: str) -> History:
         if patient not in self._histories:
-            raise SeizdaskError(
-                f"The study has no patient {patient!r}. {suggestion(str(patient), self._histories)}"
-            )
+            raise SeizdaskError(f"The study has no patient {patient!r}. {suggestion(str(patient), self._histories)}")
         return self._histories[patient]
 
     def labelled(self, feature: str | xr.Dataset, sph: str = "5min", **labels: str) -> xr.Dataset:
@@ -195,9 +182,7 @@ class Study:
 
         return labelled(self, feature, sph, labels)
 
-    def around_onsets(
-        self, feature: str | xr.Dataset, before: str = "1h", after: str = "10min"
-    ) -> xr.Dataset:
+    def around_onsets(self, feature: str | xr.Dataset, before: str = "1h", after: str = "10min") -> xr.Dataset:
         """A feature map's windows along (seizure, …, lag), where `lag` is the seconds from the onset."""
         from seizdask.study.views import around_onsets
 

@@ -40,9 +40,7 @@ def extract(eeg: xr.DataArray, feature: str | Callable[..., np.ndarray], **setti
         name, given, PreprocessSpec(), document, Path.cwd(), None if isinstance(feature, str) else feature
     )
     if resolved.cleaning.ica:
-        raise SeizdaskError(
-            "extract: an ICA is fitted for each patient by a job. Use one, and read `study.features`."
-        )
+        raise SeizdaskError("extract: an ICA is fitted for each patient by a job. Use one, and read `study.features`.")
     single = [dim for dim in ("patient", "channel") if dim not in eeg.dims]
     full = eeg.variable.set_dims(("patient", "channel", "time"))
     check_feature(name, resolved, full.shape[1], rate_hz, document)
@@ -50,21 +48,16 @@ def extract(eeg: xr.DataArray, feature: str | Callable[..., np.ndarray], **setti
     first, last = math.ceil(origin / step), (origin + full.shape[2] - length) // step
     if last < first:
         raise SeizdaskError(
-            f"extract: the selection holds no whole window of {resolved.window_s:g} s. Lengthen it, or shorten `window`."
+            f"extract: the selection holds no whole window of {resolved.window_s:g} s. "
+            "Lengthen it, or shorten `window`."
         )
     arrays = _graph(
-        da.asarray(full.data).rechunk({0: 1, 1: -1}),
-        origin,
-        rate_hz,
-        Request(resolved, first, last + 1 - first),
+        da.asarray(full.data).rechunk({0: 1, 1: -1}), origin, rate_hz, Request(resolved, first, last + 1 - first)
     )
     variables = {
-        v.name: (v.dims, arrays[v.name], {"units": v.units, "long_name": v.long_name})
-        for v in resolved.variables
+        v.name: (v.dims, arrays[v.name], {"units": v.units, "long_name": v.long_name}) for v in resolved.variables
     }
-    maps = xr.Dataset(
-        variables, attrs={"window_s": resolved.window_s, "step_s": resolved.step_s, "rate_hz": rate_hz}
-    )
+    maps = xr.Dataset(variables, attrs={"window_s": resolved.window_s, "step_s": resolved.step_s, "rate_hz": rate_hz})
     carried = {name: coord.variable for name, coord in eeg.coords.items() if "time" not in coord.dims}
     times = ("time", np.arange(first, last + 1) * resolved.step_s, {"units": "s"})
     return maps.squeeze(single).assign_coords(carried | resolved.coords(rate_hz) | {"time": times})
@@ -82,16 +75,10 @@ def _position(eeg: xr.DataArray) -> tuple[int, int]:
         )
     n = eeg.sizes["time"]
     if n < 2:
-        raise SeizdaskError(
-            "extract: the selection holds no signal. Check its times against `study.recordings`."
-        )
+        raise SeizdaskError("extract: the selection holds no signal. Check its times against `study.recordings`.")
     start, second, end = (float(eeg.time.variable[i]) for i in (0, 1, n - 1))
     rate_hz = round((n - 1) / (end - start)) if end > start else 0
-    even = (
-        rate_hz
-        and abs((second - start) * rate_hz - 1) < 1e-3
-        and abs((end - start) * rate_hz - (n - 1)) < 1e-2
-    )
+    even = rate_hz and abs((second - start) * rate_hz - 1) < 1e-3 and abs((end - start) * rate_hz - (n - 1)) < 1e-2
     if not even or rate_hz != eeg.attrs.get("rate_hz", rate_hz):
         raise SeizdaskError(
             "extract needs every sample of one slice of time. Leave samples in, and select windows afterwards."
@@ -103,21 +90,15 @@ def _graph(signal: da.Array, origin: int, rate_hz: int, whole: Request) -> dict[
     """One task for each patient and block of windows, fed by the chunks that its filters reach."""
     feature, (n_patients, n_channels, _) = whole.feature, signal.shape
     per_task = max(1, min(3600 * rate_hz, _VALUES_PER_TASK // n_channels) // feature.in_samples(rate_hz)[1])
-    firsts = sorted(
-        {whole.first, *range(-(-whole.first // per_task) * per_task, whole.first + whole.count, per_task)}
-    )
+    firsts = sorted({whole.first, *range(-(-whole.first // per_task) * per_task, whole.first + whole.count, per_task)})
     requests = [
-        Request(feature, a, b - a)
-        for a, b in zip(firsts, [*firsts[1:], whole.first + whole.count], strict=True)
+        Request(feature, a, b - a) for a, b in zip(firsts, [*firsts[1:], whole.first + whole.count], strict=True)
     ]
     edges, name = origin + np.r_[0, np.cumsum(signal.chunks[2])], f"extract-{tokenize(signal, origin, whole)}"
     tasks: dict[Any, Any] = {}
     for k, request in enumerate(requests):
         start, stop = request.needs(rate_hz)
-        chunks = range(
-            max(0, bisect_right(edges, start) - 1),
-            min(len(edges) - 1, bisect_left(edges, stop)),
-        )
+        chunks = range(max(0, bisect_right(edges, start) - 1), min(len(edges) - 1, bisect_left(edges, stop)))
         block = partial(_block, request, rate_hz, [int(edges[i]) for i in chunks])
         tasks |= {(name, p, k): (block, [(signal.name, p, 0, i) for i in chunks]) for p in range(n_patients)}
     computed = HighLevelGraph.from_collections(name, tasks, dependencies=[cast(Any, signal)])
@@ -128,26 +109,17 @@ def _graph(signal: da.Array, origin: int, rate_hz: int, whole: Request) -> dict[
             [n_channels, *(len(feature.coords(rate_hz)[dim]) for dim in variable.own_dims)],
         )
         picked: dict[Any, Any] = {
-            (own, p, *[0] * len(sizes), k): (operator.itemgetter(variable.name), (name, p, k))
-            for _, p, k in tasks
+            (own, p, *[0] * len(sizes), k): (operator.itemgetter(variable.name), (name, p, k)) for _, p, k in tasks
         }
         graph = HighLevelGraph({**computed.layers, own: picked}, {**computed.dependencies, own: {name}})
-        chunks_out = (
-            (1,) * n_patients,
-            *((size,) for size in sizes),
-            tuple(request.count for request in requests),
-        )
+        chunks_out = ((1,) * n_patients, *((size,) for size in sizes), tuple(request.count for request in requests))
         arrays[variable.name] = da.Array(graph, own, chunks_out, dtype=np.float32)
     return arrays
 
 
-def _block(
-    request: Request, rate_hz: int, origins: list[int], chunks: list[np.ndarray]
-) -> dict[str, np.ndarray]:
+def _block(request: Request, rate_hz: int, origins: list[int], chunks: list[np.ndarray]) -> dict[str, np.ndarray]:
     def read(start: int, stop: int) -> tuple[np.ndarray, int]:
-        pieces = [
-            chunk[0, :, max(0, start - at) : stop - at] for chunk, at in zip(chunks, origins, strict=True)
-        ]
+        pieces = [chunk[0, :, max(0, start - at) : stop - at] for chunk, at in zip(chunks, origins, strict=True)]
         return np.ascontiguousarray(np.concatenate(pieces, 1), np.float32), max(start, origins[0])
 
     return {name: values[None] for name, values in compute([request], read, rate_hz, {})[0].items()}

@@ -22,14 +22,12 @@ def facts(study: Study) -> dict[str, str]:
     shape = (files.read_json(study._folder.corpus / "eeg" / "zarr.json") or {}).get("shape", [0, 0])
     sizes = [counted(recordings.patient.nunique(), "patient"), counted(recordings.file.nunique(), "file")]
     sizes += [f"{recordings.duration_s.sum() / HOUR_S:,.1f} h", counted(len(study.seizures), "seizure")]
-    unfinished = [
-        name for name in study.features if not stored_attrs(study._folder.feature(name)).get("complete")
-    ]
+    unfinished = [name for name in study.features if not stored_attrs(study._folder.feature(name)).get("complete")]
+    state = "" if attrs.get("complete") else " (unfinished)"
     return {
         "corpus": f"{'SIMULATED, ' * study.simulated}{', '.join(sizes)}",
-        "eeg": f"{counted(shape[1], 'channel')} at {attrs.get('rate_hz')} Hz{' (unfinished)' * (not attrs.get('complete'))}",
-        "features": ", ".join(name + " (unfinished)" * (name in unfinished) for name in study.features)
-        or "none yet",
+        "eeg": f"{counted(shape[1], 'channel')} at {attrs.get('rate_hz')} Hz{state}",
+        "features": ", ".join(name + " (unfinished)" * (name in unfinished) for name in study.features) or "none yet",
         "experiments": ", ".join(entry["name"] for entry in study.job["experiments"]) or "none"
         if study._files
         else "no results yet",

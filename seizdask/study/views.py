@@ -37,11 +37,7 @@ def _maps(study: Study, feature: str | xr.Dataset) -> xr.Dataset:
 
 def labelled(study: Study, feature: str | xr.Dataset, sph: str, labels: dict[str, str]) -> xr.Dataset:
     maps, rules = _maps(study, feature), label_rules(sph, labels)
-    starts, window_s, names = (
-        maps.time.to_numpy(),
-        maps.attrs["window_s"],
-        np.array([*STATES, "unrecorded"], object),
-    )
+    starts, window_s, names = (maps.time.to_numpy(), maps.attrs["window_s"], np.array([*STATES, "unrecorded"], object))
     codes = np.full((maps.patient.size, len(starts)), len(STATES), np.int8)
     for row, patient in zip(codes, np.atleast_1d(maps.patient.to_numpy()), strict=True):
         if history := study._histories.get(patient):
@@ -71,15 +67,12 @@ def around_onsets(study: Study, feature: str | xr.Dataset, before: str, after: s
         # Lag 0 is the first window that starts at or after the onset.
         times = (np.ceil(onset_s / step_s - 1e-9) + steps) * step_s
         near = maps.sel(patient=patient, time=slice(times[0] - step_s / 2, times[-1] + step_s / 2), drop=True)
-        near = near.drop_vars("state", errors="ignore").reindex(
-            time=times, method="nearest", tolerance=step_s / 4
-        )
+        near = near.drop_vars("state", errors="ignore").reindex(time=times, method="nearest", tolerance=step_s / 4)
         parts.append(near.rename(time="lag").assign_coords(lag=steps * step_s))
     aligned = xr.concat(parts, "seizure", data_vars="all", coords="minimal", compat="override", join="exact")
     aligned["lag"].attrs = {"units": "s", "long_name": "start of the window, from the onset"}
     return aligned.assign_coords(
-        patient=("seizure", seizures.patient.to_numpy(object)),
-        onset_s=("seizure", seizures.onset_s.to_numpy()),
+        patient=("seizure", seizures.patient.to_numpy(object)), onset_s=("seizure", seizures.onset_s.to_numpy())
     )
 
 
@@ -91,7 +84,8 @@ def to_mne(study: Study, patient: str, start_s: float, stop_s: float) -> Any:
     if not history.recorded.touch(start_s, stop_s) or not eeg.size:
         first, last = history.recorded.starts[0], history.recorded.ends[-1]
         raise SeizdaskError(
-            f"{patient} has no signal from {start_s:g} to {stop_s:g} s. See `study.recordings`: {first:g} to {last:g} s."
+            f"{patient} has no signal from {start_s:g} to {stop_s:g} s. See `study.recordings`: "
+            f"{first:g} to {last:g} s."
         )
     if eeg.size > _MOST_RAW_VALUES:
         raise SeizdaskError(
@@ -104,9 +98,6 @@ def to_mne(study: Study, patient: str, start_s: float, stop_s: float) -> Any:
     info["bads"] = [name for name, row in zip(info.ch_names, x, strict=True) if np.isnan(row[recorded]).any()]
     raw = mne.io.RawArray(np.nan_to_num(x).astype(float) * 1e-6, info, verbose="error")
     stretch = Spans.of(first_s, first_s + x.shape[1] / rate_hz)
-    marks = {
-        "seizure": Spans.of(history.onsets, history.offsets) & stretch,
-        "BAD_ACQ_SKIP": stretch - history.recorded,
-    }
+    marks = {"seizure": Spans.of(history.onsets, history.offsets) & stretch, "BAD_ACQ_SKIP": stretch - history.recorded}
     rows = [(a - first_s, b - a, name) for name, spans in marks.items() for a, b in spans.pairs()]
     return raw.set_annotations(mne.Annotations(*zip(*rows, strict=True)), emit_warning=False) if rows else raw

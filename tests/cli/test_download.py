@@ -43,7 +43,9 @@ def mirror(seizdask, monkeypatch):
 
 
 def held(tmp_path):
-    return {str(p.relative_to(tmp_path / "copy")): p.read_bytes() for p in (tmp_path / "copy").rglob("*") if p.is_file()}
+    return {
+        str(p.relative_to(tmp_path / "copy")): p.read_bytes() for p in (tmp_path / "copy").rglob("*") if p.is_file()
+    }
 
 
 @pytest.mark.parametrize(
@@ -57,7 +59,9 @@ def test_it_retries_and_resumes(mirror, tmp_path, faults, starts):
     assert [start for name, start in mirror.asked if name == BIG] == starts
 
 
-@pytest.mark.parametrize(("faults", "reason"), [([404], "the server answers 404"), (["wrong"] * 5, "checksum is wrong")])
+@pytest.mark.parametrize(
+    ("faults", "reason"), [([404], "the server answers 404"), (["wrong"] * 5, "checksum is wrong")]
+)
 def test_one_failure_spares_the_rest_and_the_next_run_fetches_only_that(mirror, tmp_path, faults, reason):
     mirror.faults += faults
     failed = mirror.fetch()

@@ -36,10 +36,16 @@ def test_a_saved_model_gives_what_the_studys_own_path_gives(seizdask, tmp_path, 
     assert ran.status == 0, ran.err
     assert "not a medical device" in ran.out
     ours, theirs = pd.read_csv("risk.csv"), both.predictions_for(patient="ben")
-    np.testing.assert_allclose(ours[["time", "probability", "risk"]], theirs[["time", "probability", "risk"]], atol=1e-6)
+    np.testing.assert_allclose(
+        ours[["time", "probability", "risk"]], theirs[["time", "probability", "risk"]], atol=1e-6
+    )
     if model == "forest":
         # `predict` knows of no seizure, so it also raises alarms in the minutes after one.
-        assert ours.end_time[ours.alarm & (ours.file_time_s < 900)].tolist() == both.table("alarms").query("patient == 'ben'").time.tolist() != []
+        assert (
+            ours.end_time[ours.alarm & (ours.file_time_s < 900)].tolist()
+            == both.table("alarms").query("patient == 'ben'").time.tolist()
+            != []
+        )
 
 
 def test_a_recording_without_a_needed_channel_is_refused(seizdask, study, tmp_path):

@@ -6,7 +6,9 @@ import pytest
 from seizdask.schema import ALARM_SCORES
 
 ROWS = {"experiment": "main", "input": "spectral/beta", "protocol": "seizure", "sph_min": 0.5}
-SAME = [name for name in ["auc", "n_seizures", *ALARM_SCORES] if not name.startswith(("brier", "p_adj", "p_sur", "p_near"))]
+SAME = [
+    name for name in ["auc", "n_seizures", *ALARM_SCORES] if not name.startswith(("brier", "p_adj", "p_sur", "p_near"))
+]
 
 
 @pytest.mark.parametrize(

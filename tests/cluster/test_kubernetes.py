@@ -19,7 +19,7 @@ def config_for(tmp_path_factory):
 
 @pytest.fixture
 def job(tmp_path, source, config_for):
-    folder = tmp_path / "it's $(HOME) \"n\""
+    folder = tmp_path / 'it\'s $(HOME) "n"'
     volumes = [{"claim": "eeg", "path": str(source), "read_only": True}, {"claim": "n", "path": str(tmp_path)}]
     cluster = {"kind": "kubernetes", "image": "seizdask:test", "workers": 2, "memory": "2GB", "volumes": volumes}
     features = jobs.FEATURES | {"mine": {"use": "lab.py:height"}}
@@ -51,7 +51,12 @@ def test_the_commands_of_a_dask_jobs_pods_give_the_local_scores(job, plain, tmp_
             command, env = container_of(pod, tmp_path / "mounted", **local)
             return stack.enter_context(started([*command, *flags], tmp_path / "log", env=env, cwd=tmp_path))
 
-        start(scheduler_behind_service(name), "--host=127.0.0.1", f"--port={port}", f"--dashboard-address=127.0.0.1:{http}")
+        start(
+            scheduler_behind_service(name),
+            "--host=127.0.0.1",
+            f"--port={port}",
+            f"--dashboard-address=127.0.0.1:{http}",
+        )
         wait_for(lambda: is_listening(port) and len(pods(name, "worker")) == 2)
         for pod in pods(name, "worker"):
             start(pod, "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0")
@@ -63,7 +68,13 @@ def test_the_commands_of_a_dask_jobs_pods_give_the_local_scores(job, plain, tmp_
 
 
 def test_a_cron_job_submits_with_no_more_rights_than_it_needs(job, config_for, tmp_path):
-    kubectl("apply", "--validate=strict", "-f", "-", text=jobs.command("deploy", "kubernetes", job, "--schedule", "0 3 29 2 *").stdout)
+    kubectl(
+        "apply",
+        "--validate=strict",
+        "-f",
+        "-",
+        text=jobs.command("deploy", "kubernetes", job, "--schedule", "0 3 29 2 *").stdout,
+    )
     name = objects("cronjobs")[0]["metadata"]["name"]
     config = config_for("submitter", kubectl("create", "token", name).strip())
     for right in ("create pods", "get secrets", "delete daskjobs"):

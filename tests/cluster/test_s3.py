@@ -19,7 +19,10 @@ def s3(tmp_path_factory, source):
     import s3fs
 
     (port,), log = free_ports(1), tmp_path_factory.mktemp("s3") / "log"
-    with started([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], log), pytest.MonkeyPatch.context() as patch:
+    with (
+        started([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], log),
+        pytest.MonkeyPatch.context() as patch,
+    ):
         settings = {"ENDPOINT_URL": f"http://127.0.0.1:{port}", "ACCESS_KEY_ID": KEY, "SECRET_ACCESS_KEY": SECRET}
         for name, value in (settings | {"DEFAULT_REGION": "us-east-1"}).items():
             patch.setenv(f"AWS_{name}", value)

@@ -26,15 +26,25 @@ def test_a_worker_retires_before_its_wall_time(walltime_s):
 
 
 def test_the_demo_gives_its_local_scores_though_a_worker_is_cancelled(slurm, demo, tmp_path):
-    (tmp_path / "slurm.yaml").write_text(json.dumps(PROFILE))
+    (tmp_path / "slurm.yaml").write_text(json.dumps(PROFILE | {"walltime": "2min"}))
     output = tmp_path / "a 100% 'odd' study"
-    command = [*jobs.COMMAND, "run", demo.path.parent / "job.yaml", "--output", output, "--cluster", tmp_path / "slurm.yaml"]
+    command = [
+        *jobs.COMMAND,
+        "run",
+        demo.path.parent / "job.yaml",
+        "--output",
+        output,
+        "--cluster",
+        tmp_path / "slurm.yaml",
+    ]
     with started(command, tmp_path / "log") as running:
         wait_for(lambda: len(list(output.glob("work/marks/pac.zarr/*"))) > 10 or running.poll() is not None, 600)
         ask("scancel", victim := queued("--states=running")[0])
         wait_for(lambda: max(map(int, queued()), default=0) > int(victim) + 1)
         assert running.wait(900) == 0, (tmp_path / "log").read_text()
-    assert "JobState=CANCELLED" in ask("scontrol", "show", "job", victim) or (output / f"runs/logs/worker-{victim}.log").exists()
+    logs = {path.stem: path.read_text() for path in output.glob("runs/logs/*")}
+    assert "CANCELLED" in logs[f"worker-{victim}"]
+    assert not any("DUE TO TIME LIMIT" in log for log in logs.values())
     jobs.assert_same_scores(seizdask.open_study(output), demo)
     wait_for(lambda: not queued(), 60)
 

@@ -20,7 +20,9 @@ def test_names(label, name):
 
 @pytest.mark.parametrize("spelling", ["{}", "EEG {}-REF", "{}-CS2"])
 def test_bipolar_channels_are_derived_from_referential_files(tmp_path, spelling):
-    names = [spelling.format({"T7": "T3", "O1": "O1" if "EEG" in spelling else "01"}.get(name, name)) for name in TEN_TWENTY]
+    names = [
+        spelling.format({"T7": "T3", "O1": "O1" if "EEG" in spelling else "01"}.get(name, name)) for name in TEN_TWENTY
+    ]
     x = dict(zip(TEN_TWENTY, map(write_edf(tmp_path / "p" / "a.edf", names).get, names), strict=True))
     corpus = scan(tmp_path, channels=("f7-t3", "P7-O1"))
     assert corpus.channels == ("F7-T7", "P7-O1")

@@ -71,7 +71,8 @@ def test_units_become_microvolts(path, unit, per_uv):
 
 
 @pytest.mark.parametrize(
-    "fields", [{"physical": (1000, -1000)}, {"physical": (-300, 900)}, {"record_s": 0.5}, {"record_s": 30}, {"bdf": True}]
+    "fields",
+    [{"physical": (1000, -1000)}, {"physical": (-300, 900)}, {"record_s": 0.5}, {"record_s": 30}, {"bdf": True}],
 )
 def test_ordinary_oddities(path, fields):
     x = brown_noise(60 * 128)
@@ -79,7 +80,9 @@ def test_ordinary_oddities(path, fields):
     np.testing.assert_allclose(read(path)[1][0], x, atol=0.02)
 
 
-@pytest.mark.parametrize(("claimed", "change", "seconds"), [(-1, 0, 20), (20, -300, 18), (20, 99, 20), (5, 0, 20), (99999999, 0, 20)])
+@pytest.mark.parametrize(
+    ("claimed", "change", "seconds"), [(-1, 0, 20), (20, -300, 18), (20, 99, 20), (5, 0, 20), (99999999, 0, 20)]
+)
 def test_the_whole_records_present_are_read(path, claimed, change, seconds):
     write_edf(path, [("C3", X)], claimed=claimed)
     path.write_bytes(path.read_bytes()[: min(change, 0) or None] + bytes(max(change, 0)))
@@ -145,7 +148,13 @@ def test_a_damaged_header_is_read_or_refused_but_never_crashes(tmp_path, damage)
 
 @pytest.mark.parametrize(
     "name",
-    ["test_uneven_samp.edf", "test_generator_datarec_generator_0_5.bdf", "mne_test.bdf", "test_subsecond.edf", "short_psg.edf"],
+    [
+        "test_uneven_samp.edf",
+        "test_generator_datarec_generator_0_5.bdf",
+        "mne_test.bdf",
+        "test_subsecond.edf",
+        "short_psg.edf",
+    ],
 )
 @pytest.mark.filterwarnings("ignore:Incomplete data record")
 def test_other_libraries_files_are_read_as_edfio_reads_them(name):

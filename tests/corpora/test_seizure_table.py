@@ -88,7 +88,8 @@ def test_a_bare_name_that_two_patients_have_is_refused(source):
 
 
 @pytest.mark.parametrize(
-    ("row", "said"), [("anna/nihgt.edf,1,2", "Did you mean 'anna/night.edf'"), ("day.edf,4000,4100", "outside the file")]
+    ("row", "said"),
+    [("anna/nihgt.edf,1,2", "Did you mean 'anna/night.edf'"), ("day.edf,4000,4100", "outside the file")],
 )
 def test_a_seizure_without_a_place_is_kept_as_a_failure(source, row, said):
     corpus = with_table(source, f"{CLEAN}{row}\n")

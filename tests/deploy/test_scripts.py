@@ -11,7 +11,7 @@ from seizdask.deploy.schedule import checked
 from tests.support import jobs
 from tests.support.needs import ROOT
 
-ODD = "it's 50% \"$HOME\" `id`; *"
+ODD = 'it\'s 50% "$HOME" `id`; *'
 
 
 @pytest.mark.parametrize("target", ["slurm", "cron"])
@@ -24,7 +24,9 @@ def test_paths_and_arguments_stay_text(tmp_path, monkeypatch, target):
     if target == "slurm":
         script = scripts.sbatch_script(job, [ODD], None, 60)
     else:  # as cron reads a line: five fields, then a command that ends at the first bare %
-        script = re.split(r"(?<!\\)%", scripts.crontab_line(job, [ODD], "0 2 * * *").split(" ", 5)[5])[0].replace("\\%", "%")
+        script = re.split(r"(?<!\\)%", scripts.crontab_line(job, [ODD], "0 2 * * *").split(" ", 5)[5])[0].replace(
+            "\\%", "%"
+        )
     subprocess.run(["sh", "-c", script], cwd=tmp_path, check=True)
     assert json.loads((folder / "said").read_text()) == ["-m", "seizdask", "run", ODD]
 
@@ -36,13 +38,19 @@ def test_a_schedule_that_never_comes_is_refused(schedule):
 
 
 def test_pods_must_be_able_to_write_the_output(tmp_path):
-    cluster = {"kind": "kubernetes", "image": "x", "volumes": [{"claim": "a", "path": str(tmp_path), "read_only": True}]}
+    cluster = {
+        "kind": "kubernetes",
+        "image": "x",
+        "volumes": [{"claim": "a", "path": str(tmp_path), "read_only": True}],
+    }
     with pytest.raises(seizdask.SeizdaskError, match="output: pods cannot use"):
         manifests.manifests(seizdask.load_job(jobs.write_job(tmp_path, "source", cluster=cluster)), None)
 
 
 def test_the_examples_in_deploy_are_what_the_command_renders():
-    rendered = subprocess.run([sys.executable, ROOT / "deploy" / "render_examples.py", "--check"], capture_output=True, text=True)
+    rendered = subprocess.run(
+        [sys.executable, ROOT / "deploy" / "render_examples.py", "--check"], capture_output=True, text=True
+    )
     assert rendered.returncode == 0, rendered.stdout + rendered.stderr
 
 

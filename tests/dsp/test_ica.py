@@ -27,7 +27,9 @@ def test_a_muscle_component_goes_and_clean_signal_loses_nothing():
     eeg = brown_noise((6, 120 * 256))
     bursts = np.repeat(np.random.default_rng(1).random(120) < 0.3, 256)
     highpass = signal.butter(2, 30, "highpass", fs=256, output="sos")
-    muscle = np.outer([0, 0, 1, 0.5, 0, 0], 150 * bursts * signal.sosfilt(highpass, np.random.default_rng(2).normal(size=len(bursts))))
+    muscle = np.outer(
+        [0, 0, 1, 0.5, 0, 0], 150 * bursts * signal.sosfilt(highpass, np.random.default_rng(2).normal(size=len(bursts)))
+    )
     assert not len(fit_artefacts([eeg], TEN_TWENTY[2:8], 256, 0).removed)
     found = fit_artefacts([(eeg + muscle).astype(np.float32)], TEN_TWENTY[2:8], 256, 0)
     found.remove(left := muscle.astype(np.float32))

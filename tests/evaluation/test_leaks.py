@@ -35,7 +35,11 @@ def learnt(patients, fold):
     halved = {name: replace(each, values=each.values[:, ::-1] / 2) for name, each in patients.items()}
     options = [candidate(p, LabelRules(sph_s=s), n) for n, p in [("x", patients), ("y", halved)] for s in (300, 120)]
     fitted = fitting.fit_fold(options, fold, TRAINING, CHOSEN)
-    arrays = fitted.estimator["scale"].data_max_, fitted.estimator["impute"].statistics_, fitted.estimator.predict_proba(PROBE)
+    arrays = (
+        fitted.estimator["scale"].data_max_,
+        fitted.estimator["impute"].statistics_,
+        fitted.estimator.predict_proba(PROBE),
+    )
     chosen = fitted.candidate.input.name, fitted.candidate.rules, fitted.settings, fitted.threshold
     return [array.tolist() for array in arrays], chosen, fitted.inner_auc, fitted.calibration, fitted.base_rate
 
@@ -48,7 +52,11 @@ def with_other_features(patients, spans):
 
 def with_other_labels(patients, spans):
     """One more seizure, deep inside the held-out time."""
-    onset = next(t for t in np.arange(2, 29, 0.25) * HOUR if spans.contain(t - 3700, t + 3800) and np.abs(PAST.onsets - t).min() > 4000)
+    onset = next(
+        t
+        for t in np.arange(2, 29, 0.25) * HOUR
+        if spans.contain(t - 3700, t + 3800) and np.abs(PAST.onsets - t).min() > 4000
+    )
     return patients | {"p": replace(patients["p"], history=history(30, np.sort([*PAST.onsets, onset])))}
 
 
@@ -86,10 +94,16 @@ def alarms_before(moment_s, patient, guard=lambda fold: fold):
 def test_the_future_changes_no_earlier_alarm(without, monkeypatch):
     now_s, patient = 19 * HOUR - 1200, Simulated.make(0, PAST, 4)
     future = Spans.of(now_s, np.inf).hold(patient.starts)[:, None, None]
-    other = Simulated(history(30, np.array([3, 8, 13, 22, 28]) * HOUR), patient.starts, np.where(future, -patient.values, patient.values))
+    other = Simulated(
+        history(30, np.array([3, 8, 13, 22, 28]) * HOUR),
+        patient.starts,
+        np.where(future, -patient.values, patient.values),
+    )
     guard = unguarded if without == "the cut" else lambda fold: fold
     if without == "causal smoothing":
-        monkeypatch.setattr(alarms, "firing_power", lambda ends, positive, *_: np.convolve(positive, np.ones(120) / 60, "same") - 0.7)
+        monkeypatch.setattr(
+            alarms, "firing_power", lambda ends, positive, *_: np.convolve(positive, np.ones(120) / 60, "same") - 0.7
+        )
     earlier = alarms_before(now_s, patient, guard)
     assert all(earlier)
     assert (alarms_before(now_s, other, guard) == earlier) == (without == "nothing")

@@ -20,7 +20,9 @@ def test_a_planted_change_is_found(protocol):
 
 def test_drift_scores_high_only_when_shuffled():
     patients = [Simulated.make(i, history(36, cohort.onsets(np.random.default_rng(i), 36, 5))) for i in range(12)]
-    leaky, honest = ([cohort.score(p, protocol).scores["auc"] for p in patients] for protocol in ("shuffled", "seizure"))
+    leaky, honest = (
+        [cohort.score(p, protocol).scores["auc"] for p in patients] for protocol in ("shuffled", "seizure")
+    )
     assert min(leaky) > 0.9
     assert np.mean(honest) == pytest.approx(0.5, abs=0.12)
 

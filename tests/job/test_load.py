@@ -22,7 +22,10 @@ def test_two_keys_give_a_sensible_study(load, tmp_path):
     job = load(BASE)
     (experiment,) = job.resolved["experiments"]
     assert (job.source, job.output) == (tmp_path / "eeg", tmp_path / "out")
-    assert (experiment["inputs"], experiment["protocols"]) == (["pac/beta-gamma", "spectral/gamma"], ["seizure", "patient"])
+    assert (experiment["inputs"], experiment["protocols"]) == (
+        ["pac/beta-gamma", "spectral/gamma"],
+        ["seizure", "patient"],
+    )
 
 
 @pytest.mark.parametrize(
@@ -48,7 +51,11 @@ def test_two_keys_give_a_sensible_study(load, tmp_path):
         ("output: again", "line 3: output is given twice"),
         ("features:\n\tpac: {}", "line 4: .*spaces, not tabs"),
         ("seed: " + "[" * 99, "nests deeper than the limit"),
-        ("a: &a [x,x,x,x,x,x,x,x,x]\n" + "".join(f"{b}: &{b} [{f'*{a},' * 9}]\n" for a, b in zip("abcdefg", "bcdefgh", strict=True)), "limit"),
+        (
+            "a: &a [x,x,x,x,x,x,x,x,x]\n"
+            + "".join(f"{b}: &{b} [{f'*{a},' * 9}]\n" for a, b in zip("abcdefg", "bcdefgh", strict=True)),
+            "limit",
+        ),
         ("seed: !!python/object/apply:os.getpid []", "seed"),
     ],
     ids=lambda value: value[:30],
@@ -60,7 +67,12 @@ def test_a_mistake_is_named_with_its_cure(load, text, message):
 
 @pytest.mark.parametrize(
     "saved",
-    [lambda t: "\ufeff" + t.replace("\n", "\r\n"), lambda t: t.encode("utf-16"), lambda t: f"---\n{t}\n\n", lambda t: t.replace(" ", "\xa0")],
+    [
+        lambda t: "\ufeff" + t.replace("\n", "\r\n"),
+        lambda t: t.encode("utf-16"),
+        lambda t: f"---\n{t}\n\n",
+        lambda t: t.replace(" ", "\xa0"),
+    ],
 )
 def test_a_job_as_editors_save_it(load, saved):
     text = BASE + "experiments:\n  - sph: [5min, 10min]\n"
@@ -72,7 +84,11 @@ def test_names_that_yaml_would_misread_stay_text(load):
 
 
 def test_stars_expand_and_pluses_join(load):
-    inputs = load(BASE + "experiments: [{inputs: ['pac/*', 'spectral/*', pac/beta-gamma+spectral/gamma]}]").experiments[0].inputs
+    inputs = (
+        load(BASE + "experiments: [{inputs: ['pac/*', 'spectral/*', pac/beta-gamma+spectral/gamma]}]")
+        .experiments[0]
+        .inputs
+    )
     assert len(inputs) == 31
     assert [term.variable for term in inputs[-1].terms] == ["mi", "peak_frequency", "median_frequency"]
 
@@ -92,13 +108,19 @@ def test_presets(load, preset, expected):
 def test_flags_replace_keys(load, tmp_path, monkeypatch):
     (tmp_path / "here").mkdir()
     monkeypatch.chdir(tmp_path / "here")
-    job = load(BASE + "experiments: [{name: a}, {name: b}]", source="x", settings={"experiments.*.folds": "4", "experiments.b.sph": "[1min, 2min]"})
+    job = load(
+        BASE + "experiments: [{name: a}, {name: b}]",
+        source="x",
+        settings={"experiments.*.folds": "4", "experiments.b.sph": "[1min, 2min]"},
+    )
     assert job.source == tmp_path / "here" / "x"
     assert [(e["folds"], e["sph"]) for e in job.resolved["experiments"]] == [(4, ["5min"]), (4, ["1min", "2min"])]
 
 
 def test_the_resolved_job_resolves_to_itself(load):
-    job = load(BASE + "features: {spikes: , wpd: }\nexperiments: [{model: spike-rate}, {task: detection, labels: truong}]")
+    job = load(
+        BASE + "features: {spikes: , wpd: }\nexperiments: [{model: spike-rate}, {task: detection, labels: truong}]"
+    )
     again = load(yaml.safe_dump(job.resolved, sort_keys=False))
     assert (again.resolved, again.experiments, again.features) == (job.resolved, job.experiments, job.features)
 
@@ -109,7 +131,9 @@ def test_a_network_without_torch_is_refused_with_the_install_command(load, monke
         load(BASE + "experiments: [{model: cnn}]")
 
 
-@pytest.mark.parametrize("keys", ["output: s3://me:hunter2@bucket/x", "output: out\ncluster: {address: 'tcp://me:hunter2@host:1'}"])
+@pytest.mark.parametrize(
+    "keys", ["output: s3://me:hunter2@bucket/x", "output: out\ncluster: {address: 'tcp://me:hunter2@host:1'}"]
+)
 def test_a_password_is_refused_and_not_repeated(load, keys):
     with pytest.raises(SeizdaskError) as raised:
         load("corpus: {source: eeg}\n" + keys)

@@ -25,7 +25,9 @@ def test_a_walk_stops_where_a_pruned_tree_would_have_its_leaf(depth, split):
     expected = []
     for path in tree.decision_path(grown.grown_[:-1].transform(X)).toarray():
         nodes = np.flatnonzero(path)[: None if depth is None else depth + 1]
-        expected.append(tree.tree_.value[next((n for n in nodes if tree.tree_.n_node_samples[n] < split), nodes[-1]), 0])
+        expected.append(
+            tree.tree_.value[next((n for n in nodes if tree.tree_.n_node_samples[n] < split), nodes[-1]), 0]
+        )
     np.testing.assert_allclose(grown.transform(X).of(1, depth, split), expected)
 
 

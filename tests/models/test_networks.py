@@ -8,7 +8,10 @@ from seizdask.models import spool
 from seizdask.models.networks import Cnn, GcnGru
 from tests.support import needs
 
-NETWORKS = {"cnn": (Cnn(epochs=8, learning_rate=0.01, random_state=0), (6, 20)), "gcn-gru": (GcnGru(3, epochs=8, random_state=0), (3, 5, 16))}
+NETWORKS = {
+    "cnn": (Cnn(epochs=8, learning_rate=0.01, random_state=0), (6, 20)),
+    "gcn-gru": (GcnGru(3, epochs=8, random_state=0), (3, 5, 16)),
+}
 
 
 @pytest.fixture(autouse=True)

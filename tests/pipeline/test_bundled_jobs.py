@@ -35,7 +35,10 @@ def test_a_bundled_job_runs_to_the_end(corpus_in, tmp_path, client, name):
     places = {"source": corpus_in(layout if layout in FORMAT_NAMES else "chbmit"), "output": tmp_path}
     settings = {}
     for i, experiment in enumerate(seizdask.load_job(name, **places).resolved["experiments"]):
-        own = SMALLER | {"grid": GRIDS.get(experiment["model"]), "inputs": [n.replace("*", "beta-*" if "pac" in n else "*") for n in experiment["inputs"]]}
+        own = SMALLER | {
+            "grid": GRIDS.get(experiment["model"]),
+            "inputs": [n.replace("*", "beta-*" if "pac" in n else "*") for n in experiment["inputs"]],
+        }
         own["published"] = [entry | {"sph": None} for entry in experiment["published"]]
         settings |= {f"experiments.{i}.{key}": value for key, value in own.items()}
     study = seizdask.run(seizdask.load_job(name, **places, settings=settings), client, progress=False)

@@ -43,7 +43,9 @@ EDITS = {
     "removed file": lambda g: g.remove("ben/3"),
     "first patient": lambda g: [g.add(f"aaron/{i}.edf", i) for i in range(2)],
     "removed patient": lambda g: g.remove("anna/"),
-    "seizure time": lambda g: g.rows(lambda rows: [*rows[:-1], f"{rows[-1].split(',')[0]},{g.rng.randrange(880, 920)},940"]),
+    "seizure time": lambda g: g.rows(
+        lambda rows: [*rows[:-1], f"{rows[-1].split(',')[0]},{g.rng.randrange(880, 920)},940"]
+    ),
     "horizon": lambda g: g.experiment.update(sph=g.rng.sample(["20s", "30s", "1min"], 2)),
     "protocols": lambda g: g.experiment.update(protocols=["patient", "shuffled"], save_models=True),
     "alarms": lambda g: g.experiment.update(alarms={"threshold": g.rng.choice([0.2, 0.9])}),

@@ -60,9 +60,17 @@ def test_stored_samples_are_mnes_on_real_clips(tmp_path, client):
 
 
 def test_real_seizures_are_detected_in_unseen_people(tmp_path, client):
-    experiment = {"task": "detection", "protocols": ["patient"], "folds": 10, "labels": {}, "grid": {"n_estimators": 50}}
+    experiment = {
+        "task": "detection",
+        "protocols": ["patient"],
+        "folds": 10,
+        "labels": {},
+        "grid": {"n_estimators": 50},
+    }
     features = {"spectral": {"window": "5s", "step": "5s", "bands": jobs.BANDS | {"delta": [0.5, 4], "alpha": [8, 13]}}}
-    job = jobs.write_job(tmp_path, needs.real("siena-clips"), experiment, features=features, corpus={"clock": "unknown"})
+    job = jobs.write_job(
+        tmp_path, needs.real("siena-clips"), experiment, features=features, corpus={"clock": "unknown"}
+    )
     assert jobs.run(job, client).scores.auc.mean() >= 0.85
 
 

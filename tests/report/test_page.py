@@ -17,10 +17,18 @@ def test_the_page_opens_with_the_answer_and_needs_nothing_else(chromium, study):
     page, requests = browser.visit(chromium, study.path / "report.html")
     text = page.inner_text("body")
     assert "of 2 patients beat chance" in text[:1500]
-    for words in ("not a medical device", "Shuffling windows, which is leaky", "Schelter", "scikit-learn", "anna/1.edf"):
+    for words in (
+        "not a medical device",
+        "Shuffling windows, which is leaky",
+        "Schelter",
+        "scikit-learn",
+        "anna/1.edf",
+    ):
         assert words in text
     assert requests == [(study.path / "report.html").as_uri()]
-    pictures = page.evaluate("Promise.all([...document.images].map(i => (i.loading = 'eager', i.decode().then(() => i.alt))))")
+    pictures = page.evaluate(
+        "Promise.all([...document.images].map(i => (i.loading = 'eager', i.decode().then(() => i.alt))))"
+    )
     assert len(pictures) >= 10
     assert all(pictures)
     page.set_viewport_size({"width": 400, "height": 800})

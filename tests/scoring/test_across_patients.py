@@ -13,8 +13,12 @@ def test_mcnemar_and_cochran():
 
 def test_horizons_are_compared_on_the_seizures_that_they_share():
     key = {"experiment": "e", "input": "x", "protocol": "seizure"}
-    scores = pd.DataFrame(key | {"status": "ok", "sph_min": [5] * 3 + [10] * 3, "patient": [*"abc"] * 2, "accuracy": range(6)})
-    outcomes = pd.DataFrame(key | {"patient": "a", "sph_min": [5, 5, 10], "onset_s": [1, 2, 1], "predicted": [True, True, False]})
+    scores = pd.DataFrame(
+        key | {"status": "ok", "sph_min": [5] * 3 + [10] * 3, "patient": [*"abc"] * 2, "accuracy": range(6)}
+    )
+    outcomes = pd.DataFrame(
+        key | {"patient": "a", "sph_min": [5, 5, 10], "onset_s": [1, 2, 1], "predicted": [True, True, False]}
+    )
     (row,) = compare_horizons(scores, outcomes).itertuples()
     assert (row.n_shared_seizures, row.kruskal_wallis_h) == (1, pytest.approx(12 / 42 * (36 + 225) / 3 - 21))
 

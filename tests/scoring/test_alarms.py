@@ -16,18 +16,27 @@ def forecast(past, positive, rule=None):
     """One-minute windows, positive where they start within the given spans."""
     starts = past.recorded.window_starts(60, 60)
     probability = Spans.of(*np.transpose(positive)).hold(starts).astype(float)
-    return Forecast(starts, 60, 60, probability, np.full(len(starts), 300.0), Labels(past, LabelRules()), rule or AlarmRule())
+    return Forecast(
+        starts, 60, 60, probability, np.full(len(starts), 300.0), Labels(past, LabelRules()), rule or AlarmRule()
+    )
 
 
 def test_the_worked_case():
     raised = alarms([2 * HOUR, 5 * HOUR, 9.75 * HOUR], [10 * HOUR], Spans.of(0, 10 * HOUR))
     scores = raised.scores(raised.onsets)
     assert (scores["n_predicted"], scores["n_false_alarms"], scores["median_lead_min"]) == (1, 2, 15)
-    names = ["false_alarms_per_h", "false_alarms_per_h_all_time", "false_alarms_per_h_with_refractory", "time_in_warning"]
+    names = [
+        "false_alarms_per_h",
+        "false_alarms_per_h_all_time",
+        "false_alarms_per_h_with_refractory",
+        "time_in_warning",
+    ]
     assert [round(scores[name], 3) for name in names] == [0.242, 0.200, 0.212, 0.142]
 
 
-@pytest.mark.parametrize(("lead_s", "true", "late"), [(299, False, True), (300, True, False), (2100, True, False), (2101, False, False)])
+@pytest.mark.parametrize(
+    ("lead_s", "true", "late"), [(299, False, True), (300, True, False), (2100, True, False), (2101, False, False)]
+)
 def test_the_edges_of_a_true_alarm(lead_s, true, late):
     raised = alarms([9000 - lead_s], [9000], Spans.of(0, 9000))
     assert (raised.true[0], raised.late[0], raised.scores(raised.onsets)["n_predicted"]) == (true, late, true)

@@ -22,7 +22,9 @@ def test_agrees_with_scikit_learn(n_classes):
 def test_a_known_table():
     classes, predicted = np.repeat([1, 1, 0, 0], [3, 1, 2, 4]), np.repeat([1, 0, 1, 0], [3, 1, 2, 4])
     scores = window_scores(classes, predicted, np.eye(2)[predicted])
-    assert [scores[name] for name in ("accuracy", "specificity", "npv", "fpr")] == pytest.approx([0.7, 4 / 6, 0.8, 2 / 6])
+    assert [scores[name] for name in ("accuracy", "specificity", "npv", "fpr")] == pytest.approx(
+        [0.7, 4 / 6, 0.8, 2 / 6]
+    )
 
 
 def test_brier_skill():

@@ -26,7 +26,10 @@ MODELS = {
 def main(folder):
     (source := folder / "source").mkdir(parents=True)
     for i in (1, 2):
-        signals = [(label, np.rint(x[-100 * 100 :] / 8) * 8) for label, x in corpora.episode(i, seconds=300, onset_s=290, rate=100)]
+        signals = [
+            (label, np.rint(x[-100 * 100 :] / 8) * 8)
+            for label, x in corpora.episode(i, seconds=300, onset_s=290, rate=100)
+        ]
         write_edf(source / "sim" / f"{i}.edf", signals, seconds=100, **corpora.starting(2 * i))
     (source / "seizures.csv").write_text("file,onset,offset\nsim/1.edf,90,99\nsim/2.edf,90,99\n")
     (source / "SIMULATED.txt").write_text("Noise and sine waves.\n")

@@ -25,7 +25,10 @@ def test_a_study_opens_whole(stored):
     assert all(variable.notnull().any() for maps in study.features.values() for variable in maps.values())
     assert study.seizures.onset_s.tolist() == study.table("ledger").onset_s.unique().tolist() == [90, 210]
     assert study.scores.status.tolist() == ["ok"] * 5
-    assert study.scores.n_windows.tolist() == study.predictions.query("label >= 0").groupby("experiment", sort=False).size().tolist()
+    assert (
+        study.scores.n_windows.tolist()
+        == study.predictions.query("label >= 0").groupby("experiment", sort=False).size().tolist()
+    )
     assert seizdask.plots.risk(study, "sim").get_suptitle().endswith("(simulated data)")
 
 
@@ -42,7 +45,12 @@ def test_a_model_predicts_as_it_did(stored, model):
         needs.package("torch")
     saved = prediction.load_model(next((stored / "study" / "models" / model).rglob("*.model")))
     table = prediction.apply(saved, prediction.open_recordings(saved, [stored / "source/sim/1.edf"], False))
-    pd.testing.assert_frame_equal(table.drop(columns="file"), pd.read_csv(stored / f"{model}.csv").drop(columns="file"), check_dtype=False, atol=1e-4)
+    pd.testing.assert_frame_equal(
+        table.drop(columns="file"),
+        pd.read_csv(stored / f"{model}.csv").drop(columns="file"),
+        check_dtype=False,
+        atol=1e-4,
+    )
 
 
 def test_a_newer_format_is_refused(stored):

@@ -44,7 +44,9 @@ def test_the_signal_is_sliced_in_seconds_lazily(study, source, slices, start_s, 
 
 def test_states_can_be_compared_in_one_line(study):
     with dask.config.set(scheduler=refuse):
-        maps = study.labelled("spectral", "30s", preictal="3min", interictal_gap="4min", postictal="1min", cluster_gap="5min")
+        maps = study.labelled(
+            "spectral", "30s", preictal="3min", interictal_gap="4min", postictal="1min", cluster_gap="5min"
+        )
     beta = maps.power.sel(band="beta").mean("channel").groupby("state").mean().compute()
     assert beta.sel(state="preictal") > 3 * beta.sel(state="interictal")
     assert maps.state.sel(patient="anna", time=[0, 690, 880, 900, 950, 1300]).values.tolist() == [

@@ -12,7 +12,10 @@ def chromium():
     path = needs.program("chromium")
     from playwright.sync_api import sync_playwright
 
-    with sync_playwright() as driver, contextlib.closing(driver.chromium.launch(executable_path=path, args=_QUIET)) as browser:
+    with (
+        sync_playwright() as driver,
+        contextlib.closing(driver.chromium.launch(executable_path=path, args=_QUIET)) as browser,
+    ):
         yield browser
 
 

@@ -43,9 +43,7 @@ def onsets(rng, hours, count, timing="random"):
 
 def feature_values(rng, starts, channels=6, drift_s=1800.0):
     """(window, channel, 1): slow drift, a daily rhythm and noise."""
-    drift = ndimage.gaussian_filter1d(
-        rng.normal(size=(len(starts), channels)), drift_s / STEP_S, axis=0, mode="wrap"
-    )
+    drift = ndimage.gaussian_filter1d(rng.normal(size=(len(starts), channels)), drift_s / STEP_S, axis=0, mode="wrap")
     rhythm = np.sin(2 * np.pi * starts[:, None] / (24 * HOUR) + rng.uniform(0, 2 * np.pi, channels))
     return (drift / drift.std(0) + rhythm + 0.3 * rng.normal(size=drift.shape))[..., None].astype(np.float32)
 
@@ -68,10 +66,7 @@ def candidate(patients, rules=None, name="x"):
     wanted = Input(name, (), WINDOW_S, STEP_S)
     histories = {key: patient.history for key, patient in patients.items()}
     return Candidate(
-        wanted,
-        rules or LabelRules(),
-        histories,
-        lambda p: Examples(wanted, patients[p].starts, patients[p].values),
+        wanted, rules or LabelRules(), histories, lambda p: Examples(wanted, patients[p].starts, patients[p].values)
     )
 
 

@@ -58,5 +58,7 @@ def assert_same_study(study, expected):
         pd.testing.assert_frame_equal(study.table(name), expected.table(name), check_exact=True)
     pd.testing.assert_frame_equal(study.predictions, expected.predictions, check_exact=True)
     for folder in ("results/predictions.parquet", "models"):
-        ours, theirs = ([path for path in (each.path / folder).rglob("*") if path.is_file()] for each in (study, expected))
+        ours, theirs = (
+            [path for path in (each.path / folder).rglob("*") if path.is_file()] for each in (study, expected)
+        )
         assert len(ours) == len(theirs)

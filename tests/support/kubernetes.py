@@ -30,7 +30,9 @@ def objects(kind, selector=None):
 
 
 def set_phase(pod, phase):
-    kubectl("patch", "pod", pod["metadata"]["name"], "--subresource=status", "-p", json.dumps({"status": {"phase": phase}}))
+    kubectl(
+        "patch", "pod", pod["metadata"]["name"], "--subresource=status", "-p", json.dumps({"status": {"phase": phase}})
+    )
 
 
 def write_config(path, server, authority, token):
@@ -48,7 +50,8 @@ def container_of(pod, folder, **replaced):
     """The pod's command and environment, as a kubelet would make them, with its ConfigMap put in `folder`."""
     (container,), facts = pod["spec"]["containers"], pod["metadata"]
     env = {
-        entry["name"]: entry.get("value") or facts[entry["valueFrom"]["fieldRef"]["fieldPath"].removeprefix("metadata.")]
+        entry["name"]: entry.get("value")
+        or facts[entry["valueFrom"]["fieldRef"]["fieldPath"].removeprefix("metadata.")]
         for entry in container["env"]
     }
     env |= {name: value for name, value in replaced.items() if name in env}
@@ -89,8 +92,8 @@ def control_plane(folder):
         for name in ("KUBERNETES_SERVICE_HOST", "KUBERNETES_SERVICE_PORT", "KUBERNETES_MASTER"):
             environment.delenv(name, raising=False)
         start(
-            etcd, data_dir=folder / "etcd", listen_client_urls=store, advertise_client_urls=store, listen_peer_urls=peer,
-            initial_advertise_peer_urls=peer, initial_cluster=f"default={peer}",
+            etcd, data_dir=folder / "etcd", listen_client_urls=store, advertise_client_urls=store,
+            listen_peer_urls=peer, initial_advertise_peer_urls=peer, initial_cluster=f"default={peer}",
         )  # fmt: skip
         start(
             server, etcd_servers=store, bind_address="127.0.0.1", advertise_address="127.0.0.1", secure_port=port,

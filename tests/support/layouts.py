@@ -37,14 +37,18 @@ def _bids(root, patient, run):
 
 def _tusz(root, patient, run):
     stem = f"train/aaa{patient}/s001_2002/01_tcp_ar/aaa{patient}_s001_t00{run}"
-    write_episode(root / f"{stem}.edf", 0, [patient, run], [f"{name}-REF" for name in REFERENTIAL], rate=250, date="01.01.02")
+    write_episode(
+        root / f"{stem}.edf", 0, [patient, run], [f"{name}-REF" for name in REFERENTIAL], rate=250, date="01.01.02"
+    )
     _append(root / f"{stem}.csv_bi", "channel,start_time,stop_time,label,confidence\nTERM,900,940,seiz,1\n")
 
 
 def _freiburg(root, patient, run):
     (folder := root / f"pat00{patient}Iktal").mkdir(parents=True, exist_ok=True)
     for contact, samples in episode([patient, run], range(1, 3), rate=256):
-        (folder / f"0{patient}ba_000{run}_{contact}.asc").write_text("\n".join(map(str, np.rint(samples).astype(int).tolist())))
+        (folder / f"0{patient}ba_000{run}_{contact}.asc").write_text(
+            "\n".join(map(str, np.rint(samples).astype(int).tolist()))
+        )
     _append(root / "seizures.csv", f"file,onset,offset\n0{patient}ba_000{run},900,940\n")
 
 

@@ -30,7 +30,9 @@ def is_listening(port):
 @contextlib.contextmanager
 def started(command, log, **options):
     with log.open("ab") as output:
-        process = subprocess.Popen(list(map(str, command)), stdin=subprocess.DEVNULL, stdout=output, stderr=output, **options)
+        process = subprocess.Popen(
+            list(map(str, command)), stdin=subprocess.DEVNULL, stdout=output, stderr=output, **options
+        )
     try:
         yield process
     finally:

@@ -21,15 +21,9 @@ def choose_format(tree: Tree, options: CorpusOptions) -> Format:
     chosen = FORMATS[options.format](tree, options) if options.format != "auto" else _recognise(tree, options)
     if not chosen.files():
         archives = tree.ending(".zip", ".tar", ".gz", ".tgz", ".7z")
-        cure = (
-            f"Unpack {archives[0]} first." if archives else "Point at the folder that holds the recordings."
-        )
-        looked_for = (
-            chosen.expects if options.format != "auto" or chosen.landmarks() else "every known layout"
-        )
-        raise SeizdaskError(
-            f"corpus.source: {tree.root} holds no recordings (looked for {looked_for}). {cure}"
-        )
+        cure = f"Unpack {archives[0]} first." if archives else "Point at the folder that holds the recordings."
+        looked_for = chosen.expects if options.format != "auto" or chosen.landmarks() else "every known layout"
+        raise SeizdaskError(f"corpus.source: {tree.root} holds no recordings (looked for {looked_for}). {cure}")
     return chosen
 
 
@@ -41,9 +35,7 @@ def _recognise(tree: Tree, options: CorpusOptions) -> Format:
         marked = {r: file for r, file in marked.items() if r is bids or "sourcedata" not in file.parts}
     if len(marked) > 1:
         found = listing(f"{reader.name} in {_top(tree, file)}" for reader, file in marked.items())
-        raise SeizdaskError(
-            f"corpus.source holds several corpora: {found}. Point at one, or set corpus.format."
-        )
+        raise SeizdaskError(f"corpus.source holds several corpora: {found}. Point at one, or set corpus.format.")
     if marked:
         return next(iter(marked))
     if not own.landmarks() and not options.seizure_notes:

@@ -25,9 +25,7 @@ def open_signal_file(path: Path) -> SignalFile:
     if path.name.lower().endswith(EDF_ENDINGS):
         return open_edf(path)
     if is_remote(path):
-        raise UnreadableFile(
-            "MNE reads this format from a disk only. Copy the corpus to one, or export it as EDF."
-        )
+        raise UnreadableFile("MNE reads this format from a disk only. Copy the corpus to one, or export it as EDF.")
     return open_with_mne(path)
 
 

@@ -16,26 +16,20 @@ from seizdask.errors import SeizdaskError, UnreadableFile, listing
 from seizdask.text import Numbers, read_table
 
 _SIGNAL = re.compile(
-    r"(?P<stem>(?P<subject>sub-[^_]+).*)_i?eeg\.(edf|bdf|vhdr|set|fif|fif\.gz|gdf|cnt|mff|mefd|nwb|lay|eeg)",
-    re.I,
+    r"(?P<stem>(?P<subject>sub-[^_]+).*)_i?eeg\.(edf|bdf|vhdr|set|fif|fif\.gz|gdf|cnt|mff|mefd|nwb|lay|eeg)", re.I
 )
 _NOT_RAW = {"derivatives", "sourcedata", "code", "stimuli"}
 _BRAIN = {"EEG", "ECOG", "SEEG", "DBS", "", "N/A"}
 _LABEL_COLUMNS = ("eventtype", "trial_type", "event_type", "value")
 _SEIZURE = SeizurePatterns(
-    start=r"^(sz|seiz|seizure|ictal)\d*($|[_ -](?!free))",
-    end=r"^(sz|seiz|seizure|ictal)\d*[_ -](offset|end|stop)",
+    start=r"^(sz|seiz|seizure|ictal)\d*($|[_ -](?!free))", end=r"^(sz|seiz|seizure|ictal)\d*[_ -](offset|end|stop)"
 )
 
 
 def _rows(path: Path, first_column: str) -> list[tuple[int, dict[str, str]]]:
-    table = read_table(
-        path, lambda cells: first_column in map(str.lower, cells), f"a column `{first_column}`"
-    )
+    table = read_table(path, lambda cells: first_column in map(str.lower, cells), f"a column `{first_column}`")
     names = [name.lower() for name in table.header]
-    return [
-        (number, dict(zip(names, cells + [""] * len(names), strict=False))) for number, cells in table.rows
-    ]
+    return [(number, dict(zip(names, cells + [""] * len(names), strict=False))) for number, cells in table.rows]
 
 
 def _date(text: str, place: str) -> datetime | None:
@@ -44,9 +38,7 @@ def _date(text: str, place: str) -> datetime | None:
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
-        raise UnreadableFile(
-            f"{place} gives its start as {text!r}. Write it as 2024-01-31T13:45:00."
-        ) from None
+        raise UnreadableFile(f"{place} gives its start as {text!r}. Write it as 2024-01-31T13:45:00.") from None
     return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
 
 
@@ -68,11 +60,7 @@ class Bids(Format):
         for file in sorted(self.tree.files, key=lambda file: file.suffix.lower() == ".eeg"):
             if (found := _SIGNAL.fullmatch(file.name)) and not _NOT_RAW.intersection(file.parts):
                 chosen.setdefault((file.parent, found["stem"]), (str(file), found["subject"]))
-        roots = {
-            re.split(r"(^|/)sub-", file)[0]
-            for file, _ in chosen.values()
-            if re.search(r"(^|/)sub-[^/]*/", file)
-        }
+        roots = {re.split(r"(^|/)sub-", file)[0] for file, _ in chosen.values() if re.search(r"(^|/)sub-[^/]*/", file)}
         if len(roots) > 1:
             raise SeizdaskError(
                 f"{self.tree.root} holds several BIDS data sets. Point at one of: {listing(sorted(roots))}."
@@ -97,9 +85,7 @@ class Bids(Format):
         bad = [row["name"] for row in rows if row.get("status", "").lower() == "bad"]
         unwanted = {name.upper() for name in bad}
         unwanted |= {row["name"].upper() for row in rows if row.get("type", "").upper() not in _BRAIN}
-        signals = tuple(
-            replace(s, is_voltage=False) if s.label.upper() in unwanted else s for s in header.signals
-        )
+        signals = tuple(replace(s, is_voltage=False) if s.label.upper() in unwanted else s for s in header.signals)
         remarks = (f"marked bad in channels.tsv, and not read: {listing(bad)}.",) if bad else ()
         return replace(header, signals=signals, remarks=header.remarks + remarks)
 
@@ -125,18 +111,12 @@ class Bids(Format):
         numbers = Numbers((row.get(name, "") for _, row in rows for name in ("onset", "duration")), "\t")
         for number, row in rows:
             if not set(_LABEL_COLUMNS) & set(row):
-                raise UnreadableFile(
-                    f"{events.name} does not say what its events are. Add a column trial_type."
-                )
+                raise UnreadableFile(f"{events.name} does not say what its events are. Add a column trial_type.")
             label = next((row[name] for name in _LABEL_COLUMNS if row.get(name, "") not in {"", "n/a"}), "")
             unknown = row.get("duration", "").lower() in {"", "n/a"}
             try:
                 marks.append(
-                    (
-                        numbers.read(row["onset"]),
-                        math.nan if unknown else numbers.read(row["duration"]),
-                        label,
-                    )
+                    (numbers.read(row["onset"]), math.nan if unknown else numbers.read(row["duration"]), label)
                 )
             except ValueError as error:
                 if re.search((self.options.seizure_notes or _SEIZURE).start, label, re.I):
@@ -155,6 +135,4 @@ class Bids(Format):
                 marks = self._marks(file)
             except SeizdaskError:
                 continue  # its recording, if there is one, has been reported as unreadable
-            yield from seizures_from_marks(
-                patient, file, marks, self.options.seizure_notes or _SEIZURE, str(events)
-            )
+            yield from seizures_from_marks(patient, file, marks, self.options.seizure_notes or _SEIZURE, str(events))

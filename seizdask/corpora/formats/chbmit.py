@@ -88,15 +88,10 @@ class ChbMit(Format):
             count = sum(len(entry.onsets) for entry in entries.values())
             if count != (published := _PUBLISHED_SEIZURES.get(case, count)):
                 yield Note(
-                    str(summary),
-                    f"it lists {counted(count, 'seizure')} where the published one has {published}.",
+                    str(summary), f"it lists {counted(count, 'seizure')} where the published one has {published}."
                 )
-            if unlisted := [
-                name for name, file in paths.items() if files[file] == case and name not in entries
-            ]:
-                yield Note(
-                    str(summary), f"it does not list {listing(unlisted, 3)}; taken as free of seizures."
-                )
+            if unlisted := [name for name, file in paths.items() if files[file] == case and name not in entries]:
+                yield Note(str(summary), f"it does not list {listing(unlisted, 3)}; taken as free of seizures.")
         yield from self._check_index(with_seizures, summarised)
 
     def _entries(self, summary: PurePosixPath) -> dict[str, _Entry]:
@@ -120,9 +115,7 @@ class ChbMit(Format):
                 raise error(number, "seizures are given before any file name")
             else:
                 try:
-                    value = Numbers((), ";").read(
-                        re.sub(r"\s*s(ec(ond)?s?)?\.?$", "", found["value"], flags=re.I)
-                    )
+                    value = Numbers((), ";").read(re.sub(r"\s*s(ec(ond)?s?)?\.?$", "", found["value"], flags=re.I))
                 except ValueError as reason:
                     raise error(number, str(reason)) from None
                 if found["count"]:
@@ -134,9 +127,7 @@ class ChbMit(Format):
         for name, entry in entries.items():
             if len(entry.onsets) != len(entry.offsets) or entry.count not in {None, len(entry.onsets)}:
                 starts, ends = counted(len(entry.onsets), "start"), counted(len(entry.offsets), "end")
-                raise error(
-                    entry.line, f"{name} is said to hold {entry.count} seizures, but has {starts} and {ends}"
-                )
+                raise error(entry.line, f"{name} is said to hold {entry.count} seizures, but has {starts} and {ends}")
         return entries
 
     def _check_index(self, with_seizures: set[str], cases: set[str]) -> Iterator[Note]:
@@ -144,6 +135,5 @@ class ChbMit(Format):
             listed = {PurePosixPath(line).name.lower() for line in read_text(self.tree.root / index).split()}
             if differing := sorted(name for name in listed ^ with_seizures if name[:5] in cases):
                 yield Note(
-                    str(index),
-                    f"it differs from the summaries on {listing(differing)}; the summaries are used.",
+                    str(index), f"it differs from the summaries on {listing(differing)}; the summaries are used."
                 )

@@ -50,9 +50,7 @@ class AsciiBlock(SignalFile):
             raise UnreadableFile(f"{path.name} is not one number a line ({error}). Copy it again.") from None
         numbers = np.isfinite(values[:, 0])
         if values.shape[1] != 1 or numbers.sum() != self.n_samples or not numbers[: self.n_samples].all():
-            raise UnreadableFile(
-                f"{path.name} is not {self.n_samples:,} lines of one number each. Copy it again."
-            )
+            raise UnreadableFile(f"{path.name} is not {self.n_samples:,} lines of one number each. Copy it again.")
         return values[: self.n_samples, 0]
 
 
@@ -99,7 +97,5 @@ class Freiburg(OwnData):
         return Recording(patient, file, header, block=(session, number))
 
     def seizures(self, recordings: dict[str, Recording], patients: list[str]) -> Iterator[Seizure | Note]:
-        yield Note(
-            "", "Freiburg's files state no unit or rate: samples are taken as µV at 256 Hz (pat012: 512 Hz)."
-        )
+        yield Note("", "Freiburg's files state no unit or rate: samples are taken as µV at 256 Hz (pat012: 512 Hz).")
         yield from super().seizures(recordings, patients)

@@ -39,13 +39,9 @@ class OwnData(Format):
                     )
         for table in tables:
             below = [file.relative_to(table.parent) for file in files if file.is_relative_to(table.parent)]
-            is_a_patients_own = len(table.parts) == 2 and (
-                len(tables) > 1 or any(len(f.parts) == 1 for f in below)
-            )
+            is_a_patients_own = len(table.parts) == 2 and (len(tables) > 1 or any(len(f.parts) == 1 for f in below))
             if len(table.parts) > 1 and below and not is_a_patients_own:
-                raise SeizdaskError(
-                    f"corpus.source: the corpus seems to start at {root / table.parent}. Point there."
-                )
+                raise SeizdaskError(f"corpus.source: the corpus seems to start at {root / table.parent}. Point there.")
 
     def _patients_of_loose(self, loose: list[str]) -> dict[str, str]:
         """Files directly in the source are one patient, unless the table has a column that says otherwise."""
@@ -70,30 +66,22 @@ class OwnData(Format):
         files = self.files()
         loose = {patient for file, patient in files.items() if "/" not in file}
         if len(loose) == 1 and sum("/" not in file for file in files) > 1:
-            text = (
-                "the files directly in the source are taken as this one patient. Give each person a folder."
-            )
+            text = "the files directly in the source are taken as this one patient. Give each person a folder."
             yield Note(loose.pop(), text)
         index, headers = FileIndex(self._written_names(files)), {f: r.header for f, r in recordings.items()}
         for table in self._tables:
             yield from table.seizures(index, files, headers)
         if patterns := self.options.seizure_notes:
             for file, recording in recordings.items():
-                yield from seizures_from_marks(
-                    recording.patient, file, recording.header.annotations(), patterns, file
-                )
+                yield from seizures_from_marks(recording.patient, file, recording.header.annotations(), patterns, file)
         elif not self._tables:
             yield self._no_seizures(recordings)
 
     def _no_seizures(self, recordings: dict[str, Recording]) -> Note:
-        text = (
-            "no seizures are known: the source has no seizures.csv with the columns file, onset and offset."
-        )
+        text = "no seizures are known: the source has no seizures.csv with the columns file, onset and offset."
         if others := self.tree.ending(".csv", ".xlsx", ".tsv"):
             text += f" If it is one of {listing(others, 3)}, rename that."
         for file, recording in recordings.items():
             if any(MENTIONS_SEIZURE.search(note) for _, _, note in recording.header.annotations()):
-                return Note(
-                    "", f"{text} Notes in {file} mention seizures: to use them, set corpus.seizure_notes."
-                )
+                return Note("", f"{text} Notes in {file} mention seizures: to use them, set corpus.seizure_notes.")
         return Note("", text)

@@ -56,18 +56,14 @@ class Siena(Format):
         lists, files = self._lists(), self.files()
         for patient in patients:
             if patient not in lists:
-                yield unlabelled(
-                    patient, f"Seizures-list-{patient}.txt is missing. Download it into the folder."
-                )
+                yield unlabelled(patient, f"Seizures-list-{patient}.txt is missing. Download it into the folder.")
                 continue
             try:
                 entries = self._entries(lists[patient])
             except SeizdaskError as error:
                 yield unlabelled(patient, error)
                 continue
-            own = {
-                PurePosixPath(file).name.upper(): file for file, owner in files.items() if owner == patient
-            }
+            own = {PurePosixPath(file).name.upper(): file for file, owner in files.items() if owner == patient}
             for entry in entries:
                 place = f"{lists[patient]}, line {entry.line}"
                 file = _file_meant(entry.name, own) or str(lists[patient].parent / entry.name)
@@ -110,11 +106,7 @@ class Siena(Format):
 
 def _seconds(hour: str, minute: str, second: str, half: str) -> int:
     hours = int(hour.replace(" ", ""))
-    return (
-        (hours % 12 + 12 * (half.lower() == "pm") if half else hours) * HOUR_S
-        + int(minute) * 60
-        + int(second)
-    )
+    return (hours % 12 + 12 * (half.lower() == "pm") if half else hours) * HOUR_S + int(minute) * 60 + int(second)
 
 
 def _file_meant(written: str, own: dict[str, str]) -> str | None:
@@ -123,17 +115,12 @@ def _file_meant(written: str, own: dict[str, str]) -> str | None:
     return next(iter(own.values())) if lacks_number and len(own) == 1 else own.get(f"{stem}.EDF")
 
 
-def _timed(
-    entry: _Entry, patient: str, file: str, recording: Recording | None, place: str
-) -> Iterator[Seizure | Note]:
+def _timed(entry: _Entry, patient: str, file: str, recording: Recording | None, place: str) -> Iterator[Seizure | Note]:
     header = recording.header if recording else None
     listed_s = entry.registration[0] if entry.registration else float("nan")
     start_s = seconds_of_day(header.time_of_day) if header and header.time_of_day else listed_s
     if abs(start_s - listed_s) >= 1:
-        yield Note(
-            file,
-            f"the list's start time is {listed_s - start_s:+g} s from the header's; the header's is used.",
-        )
+        yield Note(file, f"the list's start time is {listed_s - start_s:+g} s from the header's; the header's is used.")
     # The wider reading keeps seizure activity out of the other states.
     onset_s = min((time - start_s) % DAY_S for time in entry.onsets)
     offset_s = max((time - start_s) % DAY_S for time in entry.offsets)
@@ -141,8 +128,5 @@ def _timed(
         yield Note(place, "of several times, the earliest onset and the latest end are used.")
     if header and offset_s > header.span_s and offset_s - onset_s > HOUR_S:
         offset_s = onset_s + (offset_s - onset_s) % HOUR_S
-        yield Note(
-            place,
-            f"the end lies past the file, so its hour is taken as a typo: {offset_s - onset_s:g} s long.",
-        )
+        yield Note(place, f"the end lies past the file, so its hour is taken as a typo: {offset_s - onset_s:g} s long.")
     yield Seizure(patient, file, onset_s, offset_s, place)

@@ -25,9 +25,7 @@ class Tusz(Format):
         return self.tree.ending(*_ANNOTATIONS)
 
     def files(self) -> dict[str, str]:
-        return self._refuse_second_copy(
-            {str(file): file.stem.partition("_")[0] for file in self.tree.ending(".edf")}
-        )
+        return self._refuse_second_copy({str(file): file.stem.partition("_")[0] for file in self.tree.ending(".edf")})
 
     def open(self, patient: str, file: str) -> Recording:
         self._events(file)  # a recording without annotations must not pass as free of seizures
@@ -46,9 +44,7 @@ class Tusz(Format):
     def _events(self, file: str) -> list[tuple[float, float, str]]:
         new, old = ((self.tree.root / file).with_suffix(ending) for ending in _ANNOTATIONS)
         if new.exists():
-            table = read_table(
-                new, lambda cells: set(_COLUMNS) <= set(map(str.lower, cells)), ", ".join(_COLUMNS)
-            )
+            table = read_table(new, lambda cells: set(_COLUMNS) <= set(map(str.lower, cells)), ", ".join(_COLUMNS))
             columns = [[title.lower() for title in table.header].index(name) for name in _COLUMNS]
             path, rows = new, [(n, [cells[i] for i in columns if i < len(cells)]) for n, cells in table.rows]
         elif old.exists():
@@ -56,11 +52,7 @@ class Tusz(Format):
             kept = ((n, line.strip()) for n, line in lines)
             path, rows = (
                 old,
-                [
-                    (n, line.split()[:3])
-                    for n, line in kept
-                    if line and not line.lower().startswith(("version", "#"))
-                ],
+                [(n, line.split()[:3]) for n, line in kept if line and not line.lower().startswith(("version", "#"))],
             )
         else:
             raise UnreadableFile(f"its annotations, {new.name}, are missing. Download them.")

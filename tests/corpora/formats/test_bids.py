@@ -42,7 +42,9 @@ def test_intracranial_signal_in_a_format_that_only_mne_reads(tmp_path):
     folder.mkdir(parents=True)
     info = mne.create_info(["LA1", "LA2", "LA3"], 500, "seeg")
     mne.io.RawArray(x * 1e-6, info, verbose="error").save(folder / "sub-01_task-x_ieeg.fif", verbose="error")
-    (folder / "sub-01_task-x_channels.tsv").write_text("name\ttype\tstatus\nLA1\tSEEG\tgood\nLA2\tSEEG\tbad\nLA3\tSEEG\tgood")
+    (folder / "sub-01_task-x_channels.tsv").write_text(
+        "name\ttype\tstatus\nLA1\tSEEG\tgood\nLA2\tSEEG\tbad\nLA3\tSEEG\tgood"
+    )
     corpus = scan(tmp_path)
     np.testing.assert_allclose(signal_of(corpus), x[[0, 2]], atol=1e-3)
     assert "marked bad" in notes_of(corpus)
@@ -59,7 +61,9 @@ def test_real_metadata(tmp_path, name):
     root = shutil.copytree(needs.real(f"bids/{name}"), tmp_path / name, copy_function=shutil.copyfile)
     tables = list(root.rglob("sub-*_events.tsv"))
     for table in tables:
-        write_hollow(table.with_name(table.name.replace("events.tsv", "eeg.edf")), seconds=3600 if name == "chbmit" else 50000)
+        write_hollow(
+            table.with_name(table.name.replace("events.tsv", "eeg.edf")), seconds=3600 if name == "chbmit" else 50000
+        )
     rows = [line.split("\t") for table in tables for line in table.read_text().splitlines()[1:] if "bckg" not in line]
     corpus = scan(root)
     assert rows

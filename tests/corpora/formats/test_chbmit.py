@@ -76,7 +76,9 @@ def test_an_edited_summary_is_pointed_out(case):
     assert "lists 2 seizures where the published one has 3" in notes_of(scan(case.parents[1]))
 
 
-@pytest.mark.parametrize(("text", "said"), [(None, "is missing"), (SUMMARY.replace("Seizure 1 End Time: 212", ""), "line 3")])
+@pytest.mark.parametrize(
+    ("text", "said"), [(None, "is missing"), (SUMMARY.replace("Seizure 1 End Time: 212", ""), "line 3")]
+)
 def test_a_missing_or_damaged_summary_is_a_failure_not_a_quiet_patient(case, text, said):
     if text:
         case.write_text(text)

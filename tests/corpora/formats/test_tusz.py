@@ -9,9 +9,12 @@ def test_both_kinds_of_annotation(tmp_path):
         labels = [f"EEG FP1-{reference}", f"EEG T3-{reference}", "EEG EKG1-REF", "IBI"]
         write_hollow(tmp_path / FOLDER / f"aaaaaaac_s001_t00{i}.edf", labels, 300 - i, rate, date="01.01.02")
     (tmp_path / FOLDER / "aaaaaaac_s001_t000.csv_bi").write_text(
-        "# version = csv_v1.0.0\n#\nchannel,start_time,stop_time,label,confidence\nTERM,0,36.8,bckg,1\nTERM,36.8,237.2,seiz,1\n"
+        "# version = csv_v1.0.0\n#\nchannel,start_time,stop_time,label,confidence\nTERM,0,36.8,bckg,1\n"
+        "TERM,36.8,237.2,seiz,1\n"
     )
-    (tmp_path / FOLDER / "aaaaaaac_s001_t001.tse_bi").write_text("version = tse_v1.0.0\n\n0 9.5 bckg 1\n9.5 80 seiz 1\n")
+    (tmp_path / FOLDER / "aaaaaaac_s001_t001.tse_bi").write_text(
+        "version = tse_v1.0.0\n\n0 9.5 bckg 1\n9.5 80 seiz 1\n"
+    )
     corpus = scan(tmp_path)
     assert (corpus.format, corpus.patients, corpus.rate_hz, len(corpus.channels)) == ("tusz", ["aaaaaaac"], 250, 19)
     assert [times for _, *times in seizures_of(corpus)] == [[36.8, 237.2], [9.5, 80]]
