@@ -16,7 +16,8 @@ TENSORPAC_CHANNELS = 3  # its time is scaled up from these
 def bare_ffts(n_channels: int, n_samples: int) -> None:
     """One forward transform of each frame, and one inverse for each band."""
     layout = pac.framing(library.RATE_HZ, BANDS)
-    frames, bands = np.ones((4, layout.size), np.float32), np.zeros((4, len(BANDS), layout.size), np.complex64)
+    frames = np.ones((4, layout.size), np.float32)
+    bands = np.zeros((4, len(BANDS), layout.size), np.complex64)
     for _ in range(n_channels * n_samples // (4 * layout.core)):
         fft.rfft(frames)
         fft.ifft(bands, overwrite_x=True)

@@ -20,7 +20,8 @@ def main() -> None:
     with scratch() as folder:
         corpus = linked_corpus(argument(__doc__), folder / "corpus", 21)
         ran = run_against_plan(write_job(folder, corpus=corpus, features=FEATURES, experiments=[]), workers=1)
-        study, files = seizdask.open_study(folder / "study"), sorted(folder.glob("corpus/*/*.edf"))
+        study = seizdask.open_study(folder / "study")
+        files = sorted(folder.glob("corpus/*/*.edf"))
         with ProcessPoolExecutor(2) as pool:
             theirs_s = sum(pool.map(library_script, files))
         show("hours", float(study.recordings.duration_s.sum() / 3600))

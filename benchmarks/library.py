@@ -38,7 +38,9 @@ def coupling(x: np.ndarray) -> np.ndarray:
 def spectra(x: np.ndarray) -> dict[str, np.ndarray]:
     """One Welch estimate serves `spectral` and `spectrum`."""
     each = [signal.welch(sliding_window_view(channel, LENGTH)[::STEP], RATE_HZ, nperseg=4 * RATE_HZ) for channel in x]
-    hertz, density, measures = each[0][0], np.stack([density for _, density in each]), []
+    hertz = each[0][0]
+    density = np.stack([density for _, density in each])
+    measures = []
     for low, high in BANDS:
         inside = (hertz >= low) & (hertz < high)
         band = density[..., inside]

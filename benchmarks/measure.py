@@ -83,12 +83,15 @@ class Ran:
 def run(job: Path, *flags: str, workers: int = 2) -> Ran:
     """`seizdask run`, from its start to its exit."""
     command = [sys.executable, "-m", "seizdask", "run", str(job), "--set", f"cluster.workers={workers}", *flags]
-    before, began, peaks = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic(), {}
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    began = time.monotonic()
+    peaks = {}
     with job.with_name("log.txt").open("w") as log, psutil.Popen(command, stdout=log, stderr=log) as process:
         family, looks = [process], 0
         while True:
             with contextlib.suppress(psutil.Error, OSError):
-                family, looks = family if looks % 10 else [process, *process.children(recursive=True)], looks + 1
+                family = family if looks % 10 else [process, *process.children(recursive=True)]
+                looks = looks + 1
                 for member in family:
                     if found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{member.pid}/status").read_text()):
                         peaks[member.pid] = int(found[1]) * 1024 / 1e9
@@ -97,7 +100,8 @@ def run(job: Path, *flags: str, workers: int = 2) -> Ran:
                 break
     if status:
         sys.exit(job.with_name("log.txt").read_text())
-    after, wall_s = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic() - began
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    wall_s = time.monotonic() - began
     used_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     stages = json.loads((job.parent / "study/runs/latest.json").read_text())["stages"]
     return Ran(wall_s, used_s, peaks.pop(process.pid), max(peaks.values(), default=0.0), stages)
@@ -106,10 +110,8 @@ def run(job: Path, *flags: str, workers: int = 2) -> Ran:
 def run_against_plan(job: Path, *flags: str, workers: int = 2) -> Ran:
     """As `run`, and show how the estimates of `plan` compare."""
     work, study = seizdask.plan(seizdask.load_job(job)).work, job.parent / "study"
-    before_gb, ran = (
-        size_gb(study / "work") + size_gb(study / "corpus.zarr") + size_gb(study / "features"),
-        run(job, *flags, workers=workers),
-    )
+    before_gb = size_gb(study / "work") + size_gb(study / "corpus.zarr") + size_gb(study / "features")
+    ran = run(job, *flags, workers=workers)
     after_gb = size_gb(study / "work") + size_gb(study / "corpus.zarr") + size_gb(study / "features")
     show("  planned CPU time / measured", float(work.cpu_hours.sum() * 3600 / ran.cpu_s))
     show("  planned disk / measured", float(work.disk_gb.sum() / (after_gb - before_gb)))

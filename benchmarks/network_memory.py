@@ -17,7 +17,8 @@ def main() -> None:
     with scratch() as folder:
         (folder / "corpus" / "long").mkdir(parents=True)
         for hour in range(HOURS):
-            content, dated = files[hour % len(files)].read_bytes(), header([], 1, 1, **starting(60 * hour))
+            content = files[hour % len(files)].read_bytes()
+            dated = header([], 1, 1, **starting(60 * hour))
             (folder / "corpus" / "long" / f"{hour}.edf").write_bytes(content[:168] + dated[168:184] + content[184:])
         rows = [f"long/{hour}.edf,3000,3060\n" for hour in range(10, HOURS, 32)]
         (folder / "corpus" / "seizures.csv").write_text("".join(["file,onset,offset\n", *rows]))

@@ -54,10 +54,8 @@ def scheduler(folder: Path, n_workers: int) -> None:
         holding(StudyFolder(folder)) as lease,
         contextlib.ExitStack() as cleanup,
     ):
-        workers, began = (
-            Workers(ClusterSpec(), client, Preflight({}, folder, lease, ()), folder, cleanup),
-            time.monotonic(),
-        )
+        workers = Workers(ClusterSpec(), client, Preflight({}, folder, lease, ()), folder, cleanup)
+        began = time.monotonic()
         done = sum(not outcome.error for _, outcome in workers.run("nothing", ((i, int) for i in range(TASKS))))
         rate = done / (time.monotonic() - began)
         show(f"{n_workers} workers", f"{rate:.0f} tasks a second, at most {workers.most_in_flight} in flight")

@@ -25,7 +25,8 @@ def detection(clips: Path) -> None:
         DETECTION | {"name": "cnn", "model": "cnn", "inputs": ["epochs/*"], "folds": 6},
     ]
     with scratch() as folder:
-        corpus, features = {"source": str(clips), "clock": "unknown"}, {"spectral": {"window": "5s", "step": "5s"}}
+        corpus = {"source": str(clips), "clock": "unknown"}
+        features = {"spectral": {"window": "5s", "step": "5s"}}
         run(write_job(folder, corpus=corpus, features=features, experiments=experiments))
         summary = seizdask.open_study(folder / "study").table("summary")
     print(summary[["input", "protocol", "n_scored", "accuracy", "balanced_accuracy", "auc"]].round(3).to_string())

@@ -12,7 +12,8 @@ from seizdask.models.search import search
 def main() -> None:
     X, y = make_classification(1200, 22, n_informative=8, flip_y=0.1, random_state=0)
     theirs_s, peer = cpu_s(lambda: library.grid_search(X, y))
-    splits, model = list(peer.cv.split(X, y)), Model("forest", tuple(JIANG_GRID.items()))
+    splits = list(peer.cv.split(X, y))
+    model = Model("forest", tuple(JIANG_GRID.items()))
     ours_s, found = cpu_s(lambda: search(model, X, y, splits, 0))
     results = peer.cv_results_
     differences = [

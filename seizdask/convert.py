@@ -77,12 +77,15 @@ class Conversion:
 
 
 def conversions(corpus: Corpus, layout: Layout) -> dict[Unit, Conversion]:
-    size, chunk, rate_hz = layout.times_per_unit, layout.times_per_chunk or 1, corpus.rate_hz
+    size = layout.times_per_unit
+    chunk = layout.times_per_chunk or 1
+    rate_hz = corpus.rate_hz
     settings, planned = key_of(_VERSION, corpus.channels, rate_hz, size, chunk), {}
     for row, patient in enumerate(corpus.patients):
         shares: dict[int, list[tuple[Recording, str, int, int]]] = defaultdict(list)
         for recording in corpus.by_patient[patient]:
-            key, stretches = _recording_key(recording, corpus.channels), defaultdict(list)
+            key = _recording_key(recording, corpus.channels)
+            stretches = defaultdict(list)
             for stretch in recording.header.stretches:
                 first, last = sample_range(recording, stretch, rate_hz)
                 for shard in range(first // size, -(-last // size)):

@@ -121,7 +121,8 @@ def _score(given: np.ndarray | None, labels: Labels, rule: AlarmRule, window_s: 
     # Without a window, a row speaks for the step that ends at its time.
     starts, window_s = (times, window_s) if window_s else (times - step_s, step_s)
     forecast = Forecast(starts, window_s, step_s, probability, np.full(len(times), labels.rules.sph_s), labels, rule)
-    covered, onsets = Spans.of(forecast.ends - max(window_s, step_s), forecast.ends), labels.history.onsets
+    covered = Spans.of(forecast.ends - max(window_s, step_s), forecast.ends)
+    onsets = labels.history.onsets
     if labels.rules.task == "detection":
         counted = labels.used & covered.touch(onsets, labels.history.offsets)
     else:

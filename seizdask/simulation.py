@@ -87,7 +87,10 @@ class _Patient:
     def __init__(
         self, folder: Path, changes: Collection[str], hours: int, seizures: int, channels: int, seed: list[int]
     ) -> None:
-        self.folder, self.name, self.channels, self.seed = folder, folder.name, channels, seed
+        self.folder = folder
+        self.name = folder.name
+        self.channels = channels
+        self.seed = seed
         rng = np.random.default_rng(seed)
         self.began = datetime(2001, 3, 1) + timedelta(minutes=int(rng.integers(24 * 60)))
         # One seizure in each equal slot of recorded time, as irregularly as leaves room between them.
@@ -136,7 +139,8 @@ class _Patient:
 
     def write_hour(self, hour: int) -> str:
         """Returns the file's entry in the summary."""
-        name, start = (f"{self.name}_{hour + 1:02}.edf", self.began + timedelta(seconds=hour * (HOUR_S + _FILE_GAP_S)))
+        name = f"{self.name}_{hour + 1:02}.edf"
+        start = self.began + timedelta(seconds=hour * (HOUR_S + _FILE_GAP_S))
         ranges: dict[str, Any] = {
             "physical_dimension": "uV",
             "physical_range": (-800, 800),

@@ -65,9 +65,8 @@ def test_a_mistake_is_found_before_any_work(job, old, new, message):
     assert not job.with_name("study").exists()
 
 
-def test_a_function_that_fails_on_the_signal_spares_the_other_features(job, client):
+def test_a_function_that_fails_on_the_signal_spares_the_other_experiments(job, client):
     job.with_name("mylab.py").write_text(MINE.replace("    return SCALE", "    assert x.max() < 220\n    return SCALE"))
     study = jobs.run(job, client)
     assert "line_length fails: AssertionError" in study.failures.error[0]
-    assert study.scores.status.str.startswith("failed: feature mine").all()
-    assert study.features["spectral"].power.notnull().any()
+    assert study.scores.status.str[:20].tolist() == ["ok", "ok", "failed: feature mine", "failed: feature mine"]

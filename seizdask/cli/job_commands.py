@@ -74,7 +74,9 @@ def demo(
     """Simulate a small corpus and run the whole job on it, offline."""
     from seizdask.corpora.scan import SIMULATED_MARK
 
-    job, corpus, unfinished = folder / "job.yaml", folder / "corpus", folder / ".simulating"
+    job = folder / "job.yaml"
+    corpus = folder / "corpus"
+    unfinished = folder / ".simulating"
     if not (job.exists() and (corpus / SIMULATED_MARK).exists()):
         if unfinished.exists():
             shutil.rmtree(corpus, ignore_errors=True)

@@ -61,10 +61,8 @@ def kubernetes_cluster(spec: ClusterSpec) -> Iterator[Any]:
 def _wait_for_scheduler(spec: ClusterSpec, name: str) -> None:
     import kr8s
 
-    deadline, selector = (
-        time.monotonic() + spec.wait_s,
-        {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},
-    )
+    deadline = time.monotonic() + spec.wait_s
+    selector = {"dask.org/cluster-name": name, "dask.org/component": "scheduler"}
     while True:
         pods: list[Any] = list(kr8s.get("pods", namespace=spec.namespace, label_selector=selector))
         if any(pod.ready() for pod in pods):

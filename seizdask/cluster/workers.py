@@ -56,7 +56,11 @@ class Workers:
     def __init__(
         self, spec: ClusterSpec, given: Client | None, preflight: Preflight, logs: Path, cleanup: contextlib.ExitStack
     ) -> None:
-        self._spec, self._given, self._preflight, self._logs, self._cleanup = (spec, given, preflight, logs, cleanup)
+        self._spec = spec
+        self._given = given
+        self._preflight = preflight
+        self._logs = logs
+        self._cleanup = cleanup
         self._threads, self._looked_at, self._staffed_at = 0, 0.0, 0.0
         self.most_in_flight = 0
 

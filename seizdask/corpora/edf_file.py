@@ -76,9 +76,9 @@ class _Records:
             raw = self._held[first - self._first : last - self._first, columns]
         elif last - first > 1 and (last - first) * layout.record_bytes <= _CACHED_BYTES:
             self._file.seek(layout.data_at + first * layout.record_bytes)
-            self._first, self._held = (
-                first,
-                self._rows(self._file.read((last - first) * layout.record_bytes), last - first, layout.record_bytes),
+            self._first = first
+            self._held = self._rows(
+                self._file.read((last - first) * layout.record_bytes), last - first, layout.record_bytes
             )
             raw = self._held[:, columns]
         else:
@@ -213,7 +213,8 @@ def _with_assumed_unit(edf: EdfFile) -> EdfFile:
     spreads = []
     with edf.samples() as read:
         for i in blank[:32]:
-            total, probe = (edf.n_records * edf.layout.signals[i].n_samples, int(2 * edf.signals[i].rate_hz) + 1)
+            total = edf.n_records * edf.layout.signals[i].n_samples
+            probe = int(2 * edf.signals[i].rate_hz) + 1
             starts = np.linspace(0, max(0, total - probe), 5).astype(int).tolist()
             spreads += [float(read(i, start, min(total, start + probe)).std()) for start in starts]
     spread = float(np.median([value for value in spreads if value > 1e-9] or [0]))

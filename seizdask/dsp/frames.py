@@ -90,7 +90,8 @@ class Framing:
     def _fill(self, row: np.ndarray, at: int, recorded: np.ndarray) -> np.float32:
         # Without its mean, a DC-coupled signal keeps its precision in float32.
         mean = recorded.mean()
-        before, after = min(at, self.pad), min(self.core + 2 * self.pad - at - len(recorded), self.pad)
+        before = min(at, self.pad)
+        after = min(self.core + 2 * self.pad - at - len(recorded), self.pad)
         if before or after:
             recorded = np.pad(recorded, (before, after), "reflect", reflect_type="odd")
         np.subtract(recorded, mean, out=row[at - before : at - before + len(recorded)])

@@ -47,7 +47,8 @@ def modulation_index(
     layout, gains, n_bands = framing(rate_hz, bands), _gains(rate_hz, bands), len(bands)
     # Overlapping windows share segments, so each sample is binned once.
     edges = np.union1d(starts, starts + length)
-    first_segment, last_segment = np.searchsorted(edges, starts), np.searchsorted(edges, starts + length)
+    first_segment = np.searchsorted(edges, starts)
+    last_segment = np.searchsorted(edges, starts + length)
     width = LANES * (n_bands // LANES + 1)  # an amplitude for each band, and a count
     result = np.empty((len(x), n_bands, n_bands, len(starts)), np.float32)
     for channel, samples in enumerate(x):

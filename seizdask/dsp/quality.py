@@ -30,7 +30,8 @@ def quality_flags(x: np.ndarray, starts: np.ndarray, length: int, implausible_uv
 def _extremes(x: np.ndarray, starts: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
     # Overlapping windows share segments, so each sample is looked at once.
     edges = np.union1d(starts, starts + length)
-    first, last = np.searchsorted(edges, starts), np.searchsorted(edges, starts + length)
+    first = np.searchsorted(edges, starts)
+    last = np.searchsorted(edges, starts + length)
     pairs = np.column_stack([first, last]).ravel()
 
     def reduced(extreme: np.ufunc) -> np.ndarray:
@@ -49,7 +50,8 @@ def _samples_held(
     for channel in range(len(x)):
         for window, start in enumerate(starts):
             if wanted[channel, window]:
-                earlier, later = (x[channel, start : start + length - 1], x[channel, start + 1 : start + length])
+                earlier = x[channel, start : start + length - 1]
+                later = x[channel, start + 1 : start + length]
                 bottom, top, count = low[channel, window], high[channel, window], 0
                 for i in range(len(later)):
                     count += (later[i] == earlier[i]) & ((later[i] == bottom) | (later[i] == top))

@@ -20,7 +20,8 @@ def spike_samples(
     either side), whose width at half prominence lies in `width_s`. With `baseline_s`, height counts from
     the mean of that much signal around the peak.
     """
-    reach, half_baseline = round(_PROMINENCE_REACH_S * rate_hz), round(baseline_s * rate_hz / 2)
+    reach = round(_PROMINENCE_REACH_S * rate_hz)
+    half_baseline = round(baseline_s * rate_hz / 2)
     return _find(x, height_uv, width_s[0] * rate_hz, width_s[1] * rate_hz, reach, half_baseline)
 
 

@@ -36,19 +36,15 @@ def _split(parent: np.ndarray, n: int, filters: np.ndarray, low: np.ndarray, hig
         at, to = np.uint64((2 * k + 2) * _LANES), np.uint64((_TAPS + k) * _LANES)
         for lane in range(lanes):
             j = at + lane
-            x7, x6, x5, x4 = (
-                parent[j],
-                parent[j + lanes],
-                parent[j + np.uint64(2 * _LANES)],
-                parent[j + np.uint64(3 * _LANES)],
-            )
+            x7 = parent[j]
+            x6 = parent[j + lanes]
+            x5 = parent[j + np.uint64(2 * _LANES)]
+            x4 = parent[j + np.uint64(3 * _LANES)]
             j += np.uint64(4 * _LANES)
-            x3, x2, x1, x0 = (
-                parent[j],
-                parent[j + lanes],
-                parent[j + np.uint64(2 * _LANES)],
-                parent[j + np.uint64(3 * _LANES)],
-            )
+            x3 = parent[j]
+            x2 = parent[j + lanes]
+            x1 = parent[j + np.uint64(2 * _LANES)]
+            x0 = parent[j + np.uint64(3 * _LANES)]
             low[to + lane] = a0 * x0 + a1 * x1 + a2 * x2 + a3 * x3 + a4 * x4 + a5 * x5 + a6 * x6 + a7 * x7
             high[to + lane] = d0 * x0 + d1 * x1 + d2 * x2 + d3 * x3 + d4 * x4 + d5 * x5 + d6 * x6 + d7 * x7
 

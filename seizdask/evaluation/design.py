@@ -27,6 +27,16 @@ class Design:
     searches: list[Search] = field(default_factory=list)
     unscored: list[dict[str, Any]] = field(default_factory=list)
 
+    def add(self, experiment: Experiment, cases: Mapping[str, Case], without: Mapping[str, str]) -> None:
+        """`without` are the patients who have no values to score, and why."""
+        values: dict[tuple[str, str], str] = {}
+        for arm in _arms(experiment, cases):
+            for patient, case in arm.cohort.cases.items():
+                for wanted in arm.inputs:
+                    if (patient, wanted.name) not in values:
+                        values[patient, wanted.name] = values_key(case, wanted, experiment.training.quality)
+            _add(arm, values, without, self)
+
 
 @dataclass(frozen=True)
 class _Arm:
@@ -52,20 +62,6 @@ class _Cohort:
         return cls(
             cases, n_used, {patient: key_of(patient, case.person, case.history) for patient, case in cases.items()}
         )
-
-
-def design(experiments: Sequence[Experiment], cases: Mapping[str, Case], without: Mapping[str, str]) -> Design:
-    """`without` are the patients who have no signal to score, and why."""
-    laid_out = Design()
-    for experiment in experiments:
-        values: dict[tuple[str, str], str] = {}
-        for arm in _arms(experiment, cases):
-            for patient, case in arm.cohort.cases.items():
-                for wanted in arm.inputs:
-                    if (patient, wanted.name) not in values:
-                        values[patient, wanted.name] = values_key(case, wanted, experiment.training.quality)
-            _add(arm, values, without, laid_out)
-    return laid_out
 
 
 def _arms(experiment: Experiment, cases: Mapping[str, Case]) -> Iterator[_Arm]:
@@ -145,7 +141,8 @@ def _add(arm: _Arm, values: Mapping[tuple[str, str], str], without: Mapping[str,
 
 
 def _obstacle(arm: _Arm, patient: str, protocol: str, n_people: int) -> str:
-    n_used, n_listed = arm.cohort.n_used[patient], len(arm.cohort.cases[patient].history.onsets)
+    n_used = arm.cohort.n_used[patient]
+    n_listed = len(arm.cohort.cases[patient].history.onsets)
     needed = {"seizure": 2, "chronological": arm.experiment.training.train_seizures + 1}.get(protocol, 1)
     if not n_listed:
         return "no room for invented onsets" if arm.control == INVENTED_ONSETS else "no seizures"

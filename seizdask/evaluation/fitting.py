@@ -200,11 +200,9 @@ def _choose_threshold(
     for i, (train, _) in inner.items():
         estimator = _fit(training.model, settings, training.seed, sample.X[train], sample.y[train])
         for patient, test in fold.inner[i].test.items():
-            examples, labels, spans = (
-                candidate.examples(patient),
-                candidate.labels(patient),
-                test & fold.train[patient],
-            )
+            examples = candidate.examples(patient)
+            labels = candidate.labels(patient)
+            spans = test & fold.train[patient]
             starts, wanted = examples.starts, candidate.input
             rows = tested_rows(candidate, patient, examples, spans)
             rows = rows[spans.contain(starts[rows], starts[rows] + wanted.window_s)]

@@ -20,7 +20,8 @@ def ledger(experiments: Sequence[Experiment], recordings: pd.DataFrame, seizures
     positions = {patient: placed.index[rows].to_numpy() for patient, rows in placed.groupby("patient").indices.items()}
     for experiment in experiments:
         for rules in experiment.horizons:
-            reasons, lead = seizures.problem.to_numpy(object).copy(), np.zeros(len(seizures), bool)
+            reasons = seizures.problem.to_numpy(object).copy()
+            lead = np.zeros(len(seizures), bool)
             preictal_s = np.full(len(seizures), np.nan)
             for patient, rows in positions.items():
                 labels = Labels(known[patient], rules)

@@ -83,7 +83,8 @@ def _of(candidate: Candidate) -> Row:
 
 def _fit_record(fitted: Fitted) -> Row:
     final = fitted.estimator["model"] if hasattr(fitted.estimator, "named_steps") else fitted.estimator
-    curve, importance = getattr(final, "loss_curve_", None), getattr(final, "feature_importances_", None)
+    curve = getattr(final, "loss_curve_", None)
+    importance = getattr(final, "feature_importances_", None)
     return _of(fitted.candidate) | {
         "n_train": fitted.n_train,
         "settings": json.dumps(
@@ -101,7 +102,9 @@ def _fit_record(fitted: Fitted) -> Row:
 def _predictions(
     candidate: Candidate, patient: str, starts: np.ndarray, probabilities: np.ndarray, fold: Any, calibrated: Any
 ) -> pd.DataFrame:
-    labels, window_s, n = candidate.labels(patient), candidate.input.window_s, len(starts)
+    labels = candidate.labels(patient)
+    window_s = candidate.input.window_s
+    n = len(starts)
     return pd.DataFrame(
         {
             "patient": patient,

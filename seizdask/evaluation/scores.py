@@ -47,7 +47,8 @@ def score_timeline(
     )
     judged = judge(forecast, rule.threshold or by_fold.threshold.to_numpy(float), counted, tested, tries, seed)
     known = (predictions.label >= 0).to_numpy()
-    is_target, base_rate = predictions.label.to_numpy() == 1, by_fold.base_rate.to_numpy(float)
+    is_target = predictions.label.to_numpy() == 1
+    base_rate = by_fold.base_rate.to_numpy(float)
     judged.scores |= verdict.scores | brier_scores(
         is_target[known], predictions.risk.to_numpy()[known], base_rate[known]
     )

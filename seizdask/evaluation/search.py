@@ -109,7 +109,8 @@ class Search:
         from seizdask.evaluation import protocols
         from seizdask.evaluation.fitting import CannotFit
 
-        table, index = folder.kept / f"{self.fit_key}.parquet", folder.kept / f"{self.fit_key}.json"
+        table = folder.kept / f"{self.fit_key}.parquet"
+        index = folder.kept / f"{self.fit_key}.json"
         if (kept := files.read_json(index)) and (table.exists() or not kept["n_windows"]):
             return pd.read_parquet(io.BytesIO(table.read_bytes())) if kept["n_windows"] else None, kept["folds"]
         candidates = self.candidates(folder)
@@ -119,7 +120,8 @@ class Search:
             try:
                 tables, records = protocols.shuffled(candidates[0], self.tested[0], self.training)
             except CannotFit as reason:
-                tables, records = [], [{"patient": self.tested[0], "fold": 0, "status": str(reason)}]
+                tables = []
+                records = [{"patient": self.tested[0], "fold": 0, "status": str(reason)}]
         predictions = pd.concat(tables).sort_values(["patient", "time"], ignore_index=True) if tables else None
         if predictions is not None:
             heading = {name: value for name, value in vars(self.heading).items() if name != "control"}

@@ -75,6 +75,12 @@ class Experiment:
     def task(self) -> str:
         return self.horizons[0].task
 
+    @property
+    def features(self) -> list[str]:
+        """The names of the features that it reads."""
+        read = {term.store for wanted in self.inputs for term in wanted.terms}
+        return sorted(read | {"quality"} if self.training.quality else read)
+
 
 @dataclass(frozen=True, eq=False)
 class Case:

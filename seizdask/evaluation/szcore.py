@@ -23,12 +23,14 @@ def events_files(
         experiment.name for experiment in experiments if experiment.task == "detection" and experiment.export_events
     ]
     fitted = folds[folds.experiment.isin(wanted) & (folds.protocol != LEAKY) & (folds.status == "ok")]
-    found, own = dict(iter(alarms.groupby(_KEY))), dict(iter(recordings.groupby("patient")))
+    found = dict(iter(alarms.groupby(_KEY)))
+    own = dict(iter(recordings.groupby("patient")))
     for key, records in fitted.groupby(_KEY):
         tested = Spans.of(*np.array([pair for spans in records.test_s for pair in json.loads(spans)]).T)
         events = found.get(key, alarms[:0])
         for file, stretches in own[key[-1]].groupby("file", sort=False):
-            start_s, end_s = stretches.start_s.min(), (stretches.start_s + stretches.duration_s).max()
+            start_s = stretches.start_s.min()
+            end_s = (stretches.start_s + stretches.duration_s).max()
             if not tested.touch(start_s, end_s):
                 continue
             inside = (Spans.of(events.time, events.until) & Spans.of(start_s, end_s)).pairs()

@@ -91,7 +91,8 @@ def value_names(wanted: Input, rate_hz: int) -> list[str]:
 
 def _importance(row: dict[str, Any], channels: Sequence[str], names: list[str]) -> list[list[Any]]:
     """Summed by channel and by value: the full product would be far larger than every other table."""
-    shares, key = np.reshape(row["values"], (len(channels), len(names))), [row[name] for name in SCORE_KEY]
+    shares = np.reshape(row["values"], (len(channels), len(names)))
+    key = [row[name] for name in SCORE_KEY]
     by_channel = [[*key, channel, "", share] for channel, share in zip(channels, shares.sum(1), strict=True)]
     return by_channel + [[*key, "", name, share] for name, share in zip(names, shares.sum(0), strict=True)]
 

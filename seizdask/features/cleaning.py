@@ -72,7 +72,8 @@ class IcaFit:
 def artefacts_from(stored: dict[str, Any] | None) -> Artefacts | None:
     if not stored:
         return None
-    channels, removed = np.array(stored["channels"], int), np.array(stored["removed"], int)
+    channels = np.array(stored["channels"], int)
+    removed = np.array(stored["removed"], int)
     return Artefacts(channels, np.array(stored["mixing"], float), removed, stored["findings"])
 
 

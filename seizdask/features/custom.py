@@ -72,7 +72,8 @@ class Custom(Feature):
         """Call the function on noise, so that a mistake in it is found before any work starts."""
         shape = (n_channels, 3, self.in_samples(rate_hz)[0])
         x = np.random.default_rng(0).standard_normal(shape, np.float32) * 30
-        together, alone = self._call(x.copy(), rate_hz), self._call(x[:, 1:2].copy(), rate_hz)
+        together = self._call(x.copy(), rate_hz)
+        alone = self._call(x[:, 1:2].copy(), rate_hz)
         if not np.allclose(together[:, 1:2], alone, rtol=1e-3, atol=1e-6, equal_nan=True):
             raise SeizdaskError(
                 f"{self.name} gives a window another value when other windows are in the call. Work along "

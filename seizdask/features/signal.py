@@ -29,7 +29,8 @@ class StoredSignal:
         within = self.recorded & Spans.of(start / self.rate_hz, stop / self.rate_hz)
         if not len(within):
             return np.empty((len(self.channels), 0), np.float32), max(start, 0)
-        start, stop = round(within.starts[0] * self.rate_hz), round(within.ends[-1] * self.rate_hz)
+        start = round(within.starts[0] * self.rate_hz)
+        stop = round(within.ends[-1] * self.rate_hz)
         return open_array(self.store / EEG.name)[self.row, :, start:stop], start
 
     def key(self, start: int, stop: int) -> str:

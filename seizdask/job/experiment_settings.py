@@ -23,7 +23,11 @@ class ExperimentResolver:
     def __init__(
         self, keys: ExperimentSpec, at: Key, document: Document, folder: Path, feature_named: Callable[[str], Feature]
     ) -> None:
-        self.keys, self.at, self.document, self.folder, self.feature_named = (keys, at, document, folder, feature_named)
+        self.keys = keys
+        self.at = at
+        self.document = document
+        self.folder = folder
+        self.feature_named = feature_named
 
     def _error(self, key: str, text: object) -> SeizdaskError:
         return self.document.error((*self.at, *key.split(".")), str(text))

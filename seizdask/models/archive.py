@@ -53,7 +53,8 @@ def unpack(path: Path) -> tuple[dict[str, Any], bytes]:
     try:
         with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
             _check_size(archive)
-            description, estimator = json.loads(archive.read("model.json")), archive.read("estimator.skops")
+            description = json.loads(archive.read("model.json"))
+            estimator = archive.read("estimator.skops")
         if description["kind"] != "seizdask model":
             raise ValueError("another kind of file")
         with zipfile.ZipFile(io.BytesIO(estimator)) as inner:
@@ -114,7 +115,8 @@ def _check_trees(estimator: Any) -> None:
             waiting += vars(item).values()
             if hasattr(item, "tree_"):
                 tree, inner = item.tree_, np.flatnonzero(item.tree_.children_left != -1)
-                children, tested = (np.stack([tree.children_left, tree.children_right])[:, inner], tree.feature[inner])
+                children = np.stack([tree.children_left, tree.children_right])[:, inner]
+                tested = tree.feature[inner]
                 sound = (
                     (children > inner) & (children < tree.node_count)
                 ).all() and 0 < tree.node_count <= tree.capacity

@@ -90,7 +90,8 @@ class Growing(TransformerMixin, BaseEstimator):
 
     def walk(self, X: np.ndarray) -> np.ndarray:
         """(number of trees, row, depth × split, class) probabilities."""
-        rows, model = np.ascontiguousarray(self.grown_[:-1].transform(X), np.float32), self.grown_[-1]
+        rows = np.ascontiguousarray(self.grown_[:-1].transform(X), np.float32)
+        model = self.grown_[-1]
         depths = np.repeat([depth or _UNLIMITED for depth in self.depths], len(self.splits))
         splits = np.tile(self.splits, len(self.depths))
         total, means = np.zeros((len(rows), len(depths), len(model.classes_))), []
@@ -105,7 +106,9 @@ class Growing(TransformerMixin, BaseEstimator):
 
 class Pruning(ClassifierMixin, BaseEstimator):
     def __init__(self, n_estimators: int, max_depth: int | None, min_samples_split: int) -> None:
-        self.n_estimators, self.max_depth, self.min_samples_split = n_estimators, max_depth, min_samples_split
+        self.n_estimators = n_estimators
+        self.max_depth = max_depth
+        self.min_samples_split = min_samples_split
 
     def fit(self, X: Votes, y: Any) -> Pruning:
         self.classes_ = X.grown.grown_.classes_

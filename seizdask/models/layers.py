@@ -47,7 +47,8 @@ class GraphRecurrent(nn.Module):
     def __init__(self, shape: Sequence[int], hidden: int, order: int, n_classes: int) -> None:
         super().__init__()
         channels, values = shape
-        self.first, self.second = Chebyshev(values, hidden, order), Chebyshev(hidden, hidden, order)
+        self.first = Chebyshev(values, hidden, order)
+        self.second = Chebyshev(hidden, hidden, order)
         self.encode = nn.Linear(channels * hidden, channels)
         self.recur = nn.GRUCell(channels, 2 * hidden)
         self.decide = nn.Sequential(nn.Linear(2 * hidden, hidden), nn.ReLU(), nn.Linear(hidden, n_classes))

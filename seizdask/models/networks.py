@@ -152,13 +152,11 @@ class GcnGru(_Network):
         self, history: int = 12, hidden: int = 16, order: int = 2, epochs: int = 10, batch_size: int = 64,
         learning_rate: float = 0.01, l2: float = 1e-4, random_state: int | None = None,
     ) -> None:  # fmt: skip
-        self.history, self.hidden, self.order, self.epochs, self.batch_size = (
-            history,
-            hidden,
-            order,
-            epochs,
-            batch_size,
-        )
+        self.history = history
+        self.hidden = hidden
+        self.order = order
+        self.epochs = epochs
+        self.batch_size = batch_size
         self.learning_rate, self.l2, self.random_state = learning_rate, l2, random_state
 
     def _module(self) -> Any:

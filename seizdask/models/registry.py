@@ -125,7 +125,8 @@ class Model:
         if self.layout != "flat":
             if key in {"learning_rate", "l2"}:
                 return "" if type(value) in (int, float) and 0 <= value < np.inf else "Give a number, 0 or more."
-            least, most = int(key != "random_state"), MOST_HISTORY if key == "history" else 100_000
+            least = int(key != "random_state")
+            most = MOST_HISTORY if key == "history" else 100_000
             return (
                 ""
                 if type(value) is int and least <= value <= most

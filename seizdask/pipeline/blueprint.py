@@ -10,7 +10,7 @@ from functools import cached_property
 from seizdask.convert import conversions, corpus_layout
 from seizdask.corpora.scan import scan
 from seizdask.corpora.tables import recordings_table, seizures_table
-from seizdask.evaluation.design import Design, design
+from seizdask.evaluation.design import Design
 from seizdask.evaluation.settings import Case
 from seizdask.features.base import Cleaning
 from seizdask.features.cleaning import IcaFit
@@ -36,7 +36,8 @@ class Blueprint:
         self.corpus = scan(job.source, job.corpus)
         for name, feature in job.features.items():
             check_feature(name, feature, len(self.corpus.channels), self.corpus.rate_hz, job.document)
-        self.recordings, self.seizures = recordings_table(self.corpus), seizures_table(self.corpus)
+        self.recordings = recordings_table(self.corpus)
+        self.seizures = seizures_table(self.corpus)
         self.histories = histories(self.recordings, self.seizures)
         self.store = ArrayStore(self.folder.corpus, self.folder.marks(self.folder.corpus), corpus_layout(self.corpus))
         self.conversions = conversions(self.corpus, self.store.layout)
@@ -91,7 +92,8 @@ class Derived:
         folder, maps = self._blueprint.folder, {}
         for name, feature in self._job.features.items():
             if feature.stored:
-                layout, own_key = feature_layout(feature, self._blueprint.store.layout), key_of(feature)
+                layout = feature_layout(feature, self._blueprint.store.layout)
+                own_key = key_of(feature)
                 wanted = maps[name] = WantedMap(
                     ArrayStore(folder.feature(name), folder.marks(folder.feature(name)), layout), {}, {}
                 )
@@ -106,7 +108,8 @@ class Derived:
 
     @cached_property
     def patients(self) -> dict[str, Patient]:
-        own_keys, patients = {name: key_of(feature) for name, feature in self._job.features.items()}, {}
+        own_keys = {name: key_of(feature) for name, feature in self._job.features.items()}
+        patients = {}
         for patient, signal in self.signals.items():
             shards = key_of(sorted(signal.shard_keys.items()))
             keys = {
@@ -118,9 +121,10 @@ class Derived:
             )
         return patients
 
-    def design(self, broken: Mapping[str, str]) -> Design:
-        """`broken` are the patients whose signal or features could not all be stored, and why."""
-        corpus, clocks = self._blueprint.corpus, self._blueprint.recordings.groupby("patient")
+    def design(self, broken: Mapping[str, str], lacking: Mapping[str, Mapping[str, str]]) -> Design:
+        """`broken` are the patients whose signal could not all be stored, and why. `lacking` has those of a feature."""
+        corpus = self._blueprint.corpus
+        clocks = self._blueprint.recordings.groupby("patient")
         without = {patient: "no readable recording" for patient in corpus.patients if patient not in self.signals}
         cases = {
             name: Case(
@@ -130,6 +134,9 @@ class Derived:
                 clocks.get_group(name)[["start_s", "time_of_day_s"]].to_numpy(),
             )
             for name, patient in self.patients.items()
-            if name not in broken
         }
-        return design(self._job.experiments, cases, without | dict(broken))
+        laid_out = Design()
+        for experiment in self._job.experiments:
+            failed = {p: why for name in experiment.features for p, why in lacking.get(name, {}).items()} | dict(broken)
+            laid_out.add(experiment, {p: case for p, case in cases.items() if p not in failed}, without | failed)
+        return laid_out

@@ -57,7 +57,9 @@ class SearchCosts:
 
     def of(self, search: Search) -> tuple[float, float]:
         """CPU seconds and bytes."""
-        protocol, model, wanted = search.heading.protocol, search.training.model, search.inputs[0]
+        protocol = search.heading.protocol
+        model = search.training.model
+        wanted = search.inputs[0]
         trained_on = [p for p in search.cases if protocol != "patient" or p not in search.tested]
         n = sum(self._sample_size(search, patient) for patient in trained_on)
         n_tested = (

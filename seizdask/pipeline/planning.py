@@ -34,7 +34,9 @@ class Plan:
 def plan(job: Job, *, force: bool = False) -> Plan:
     """What `run` would compute and why, its rough cost, and which seizures each horizon can use."""
     blueprint = Blueprint(job)
-    derived, corpus, kept = Derived(blueprint, blueprint.wanted), blueprint.corpus, Kept(blueprint.folder)
+    derived = Derived(blueprint, blueprint.wanted)
+    corpus = blueprint.corpus
+    kept = Kept(blueprint.folder)
     why = changes.reasons(files.read_json(blueprint.folder.work / changes.FACTS_FILE), changes.facts_of(blueprint))
     hours = blueprint.recordings.duration_s.sum() / HOUR_S
     values, rows = hours * HOUR_S * corpus.rate_hz * len(corpus.channels), []
@@ -79,7 +81,8 @@ def plan(job: Job, *, force: bool = False) -> Plan:
         )
     for name in sorted(set(blueprint.folder.feature_names()) - set(derived.maps)):
         rows.append(("features", name, 0, 0, 0.0, 0.0, "no longer in the job: its store will be removed"))
-    costs, searches = estimates.SearchCosts(len(corpus.channels), corpus.rate_hz), derived.design({}).searches
+    costs = estimates.SearchCosts(len(corpus.channels), corpus.rate_hz)
+    searches = derived.design({}, {}).searches
     for experiment in job.experiments:
         own = [search for search in searches if search.heading.experiment == experiment.name]
         due = [search for search in own if force or not kept.has_search(search)]

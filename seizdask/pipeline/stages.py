@@ -47,7 +47,8 @@ class Stages:
     workers: Workers
     lease: Lease
     record: RunRecord
-    broken: dict[str, str] = field(default_factory=dict)  # patients whose signal or features are not all stored
+    broken: dict[str, str] = field(default_factory=dict)  # patients whose signal is not all stored, and why
+    lacking: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))  # the same for each feature
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     keys: list[str] = field(default_factory=list)  # of every kept result that is in use
     _notes: list[Note] = field(default_factory=list)
@@ -67,9 +68,9 @@ class Stages:
                 advance(1)
                 yield tag, outcome
 
-    def _break(self, stage: str, patient: str, what: str, error: str) -> None:
+    def _break(self, stage: str, patient: str, what: str, error: str, feature: str = "") -> None:
         self.record.fail(stage, f"{patient}, {what}", error)
-        self.broken.setdefault(patient, f"failed: {what}: {error}")
+        (self.lacking[feature] if feature else self.broken).setdefault(patient, f"failed: {what}: {error}")
 
     def _keep_notes(self, key: str, notes: list[Note]) -> None:
         """A worker's warnings are kept with their unit, so that later runs still list them."""
@@ -90,7 +91,9 @@ class Stages:
             files.write_if_changed(self.blueprint.folder.table(name), files.parquet_bytes(table))
 
     def convert(self) -> Derived:
-        blueprint, store, folder = self.blueprint, self.blueprint.store, self.blueprint.folder
+        blueprint = self.blueprint
+        store = self.blueprint.store
+        folder = self.blueprint.folder
         due = []
         if not store.is_current(blueprint.wanted):
             for name in folder.feature_names():
@@ -162,7 +165,7 @@ class Stages:
             for name, error in problems:
                 if name:
                     unfinished.add(name)
-                    self._break("features", patient, f"feature {name}", error)
+                    self._break("features", patient, f"feature {name}", error, name)
             warned = [Note(patient, f"while computing features: {text}") for name, text in problems if not name]
             self._keep_notes(derived.maps[names[0]].keys[unit], warned)
         self._recall_notes(key for wanted in derived.maps.values() for key in wanted.keys.values())
@@ -170,7 +173,8 @@ class Stages:
             set_complete(wanted.store.path, name not in unfinished)
 
     def _extraction(self, derived: Derived, unit: Unit, names: list[str]) -> Extraction:
-        patient, maps = derived.patients[self.blueprint.corpus.patients[unit.row]], derived.maps
+        patient = derived.patients[self.blueprint.corpus.patients[unit.row]]
+        maps = derived.maps
         outputs = tuple(
             (maps[n].requests[unit], maps[n].store.writer(unit, self.lease), maps[n].keys[unit]) for n in names
         )
@@ -178,15 +182,13 @@ class Stages:
         return Extraction(self.blueprint.folder, signal, patient.cleanings, outputs)
 
     def assess_quality(self, derived: Derived) -> None:
-        folder, kept, feature = (
-            self.blueprint.folder,
-            Kept(self.blueprint.folder),
-            self.blueprint.job.features["quality"],
-        )
+        folder = self.blueprint.folder
+        kept = Kept(self.blueprint.folder)
+        feature = self.blueprint.job.features["quality"]
         summaries = {
             name: QualitySummary(StoredMaps(folder, patient), feature, key_of("quality", name, patient.keys["quality"]))
             for name, patient in derived.patients.items()
-            if name not in self.broken
+            if name not in self.broken and name not in self.lacking["quality"]
         }
         due = [(name, summary.run) for name, summary in summaries.items() if not kept.has(summary.key)]
         for name, outcome in self._run("quality", len(summaries), len(due), due):
@@ -198,7 +200,9 @@ class Stages:
 
     def search(self, derived: Derived) -> tuple[Design, dict[str, str]]:
         """The design, and why each search that failed did, by its key."""
-        folder, kept, laid_out = (self.blueprint.folder, Kept(self.blueprint.folder), derived.design(self.broken))
+        folder = self.blueprint.folder
+        kept = Kept(self.blueprint.folder)
+        laid_out = derived.design(self.broken, self.lacking)
         # The longest first, so that no worker is left alone with one at the end.
         due = sorted(
             (s for s in laid_out.searches if not kept.has_search(s)), key=lambda s: -len(s.cases) * len(s.inputs)

@@ -51,7 +51,8 @@ def _by_state(values: xr.DataArray, states: tuple[str, ...]) -> dict[str, xr.Dat
 
 def mi_by_channel(study: Study, patient: str, pair: str = "beta-gamma", sph: str = "5min", **labels: str) -> Figure:
     """Jiang's comparison: MI by channel and time in the longest preictal stretch, and in as much interictal time."""
-    mi, (phase, _, amplitude) = _labelled(study, "pac", patient, sph, labels).mi, pair.partition("-")
+    mi = _labelled(study, "pac", patient, sph, labels).mi
+    (phase, _, amplitude) = pair.partition("-")
     if unknown := {phase, amplitude} - set(mi.phase_band.to_numpy()):
         raise SeizdaskError(
             f"pair: there is no band {min(unknown)!r}. {suggestion(min(unknown), mi.phase_band.to_numpy())}"

@@ -47,8 +47,10 @@ def risk(study: Study, patient: str, **chosen: Any) -> Figure:
         raise NothingToPlot("Shuffled windows are no timeline, and raise no alarms. Choose a leak-free protocol.")
     keys = ExperimentSpec.model_validate(next(e for e in study.job["experiments"] if e["name"] == row["experiment"]))
     rules = next((r for r in keys.horizons() if r.sph_s == row["sph_min"] * 60), keys.horizons()[0])
-    labels, predictions = (Labels(study._history(patient), rules), study.predictions_for(**row, patient=patient))
-    starts, probability = predictions.time.to_numpy(), predictions.probability.to_numpy()
+    labels = Labels(study._history(patient), rules)
+    predictions = study.predictions_for(**row, patient=patient)
+    starts = predictions.time.to_numpy()
+    probability = predictions.probability.to_numpy()
     folds = rows_where(study.table("folds"), **row, patient=patient).query("status == 'ok'")
     window_s, step_s = folds.window_s.iloc[0], folds.step_s.iloc[0]
 
@@ -117,7 +119,8 @@ def roc(study: Study, patient: str | None = None, **chosen: Any) -> Figure:
     """The ROC curve under each protocol: one patient's, or the mean of the patients' curves."""
     from sklearn.metrics import roc_curve
 
-    row, grid = choose(study, chosen, **({"patient": patient} if patient else {})), np.linspace(0, 1, 201)
+    row = choose(study, chosen, **({"patient": patient} if patient else {}))
+    grid = np.linspace(0, 1, 201)
     figure, axes = new_figure(
         study, f"ROC of {patient or 'all patients'}\n{caption(row).rpartition(',')[0]}", (5.4, 5.2)
     )

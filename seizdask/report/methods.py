@@ -53,7 +53,9 @@ def _feature(name: str, settings: dict[str, Any]) -> str:
 
 
 def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
-    labels, alarms, predicts = keys["labels"], keys["alarms"], keys["task"] != "detection"
+    labels = keys["labels"]
+    alarms = keys["alarms"]
+    predicts = keys["task"] != "detection"
     yield f"Experiment {keys['name']} ({keys['task']}) took the inputs {listing(keys['inputs'], 12)}."
     if predicts:
         yield (

@@ -130,7 +130,8 @@ def _patient(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]:
     picture = _picture(plots.risk, study, name) if len(scores) else None
     if not picture and name in study._histories:
         picture = _picture(plots.timeline, study, name)
-    key, honest = ["experiment", "input", "sph_min"], scores[scores.protocol != "shuffled"]
+    key = ["experiment", "input", "sph_min"]
+    honest = scores[scores.protocol != "shuffled"]
     table = findings.side_by_side(scores, key, "auc")
     table = table.rename(columns={column: f"AUC, {column}" for column in table if column not in key})
     if len(honest):
@@ -177,7 +178,10 @@ def _patients_overview(study: Study) -> pd.DataFrame:
 
 
 def render(study: Study) -> str:
-    scores, notes, about, ledger = study.scores, study.table("notes"), facts(study), study.table("ledger")
+    scores = study.scores
+    notes = study.table("notes")
+    about = facts(study)
+    ledger = study.table("ledger")
     patients = list(dict.fromkeys([*study.recordings.patient, *scores.patient]))
     loader = jinja2.PackageLoader("seizdask.report", ".")
     template = jinja2.Environment(

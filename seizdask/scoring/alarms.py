@@ -36,7 +36,8 @@ def firing_power(ends: np.ndarray, positive: np.ndarray, step_s: float, rule: Al
 def raise_alarms(ends: np.ndarray, power: np.ndarray, threshold: ArrayLike, refractory_s: ArrayLike) -> np.ndarray:
     """The positions of the windows that raise an alarm."""
     ready = np.flatnonzero(power >= np.subtract(threshold, 1e-9))
-    times, silent_until = ends[ready], (ends + np.asarray(refractory_s))[ready] - EPSILON_S
+    times = ends[ready]
+    silent_until = (ends + np.asarray(refractory_s))[ready] - EPSILON_S
     raised, i = [], 0
     while i < len(ready):
         raised.append(ready[i])

@@ -53,7 +53,8 @@ def surrogate_ps(
     announced = ~np.isnan(alarms.lead_s(times))
 
     def p_within(reach_s: np.ndarray | float) -> float:
-        first, last = (np.searchsorted(times, onsets - reach_s), np.searchsorted(times, onsets + reach_s, "right"))
+        first = np.searchsorted(times, onsets - reach_s)
+        last = np.searchsorted(times, onsets + reach_s, "right")
         as_good, batch = 0, max(1, _DRAWS_AT_ONCE // len(onsets))
         for done in range(0, surrogates, batch):
             moved = rng.integers(first, last, size=(min(batch, surrogates - done), len(onsets)))

@@ -32,7 +32,9 @@ def event_scores(seizures: Spans, detected: Spans, stretches: Spans) -> dict[str
         )
         if reference.events or hypothesis.events:
             counts = EventScoring(reference, hypothesis)
-            n_reference, n_true, n_false = (n_reference + counts.refTrue, n_true + counts.tp, n_false + counts.fp)
+            n_reference = n_reference + counts.refTrue
+            n_true = n_true + counts.tp
+            n_false = n_false + counts.fp
     return {
         "event_sensitivity": ratio(n_true, n_reference),
         "event_precision": ratio(n_true, n_true + n_false),

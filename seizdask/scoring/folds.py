@@ -57,7 +57,9 @@ def seizure_folds(patient: str, labels: Labels, used: np.ndarray, embargo: Embar
 
 
 def _parts_by_seizure(labels: Labels, used: np.ndarray) -> list[Spans]:
-    rules, onsets, offsets = labels.rules, labels.history.onsets[used], labels.history.offsets[used]
+    rules = labels.rules
+    onsets = labels.history.onsets[used]
+    offsets = labels.history.offsets[used]
     if not len(onsets):
         return []
     # Where two seizures' surroundings meet, the later one keeps its run-up.

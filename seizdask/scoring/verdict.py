@@ -58,7 +58,8 @@ def judge(
 
 
 def _judge_detection(forecast: Forecast, counted: np.ndarray, tested: Spans) -> Verdict:
-    history, detected = forecast.labels.history, detections(forecast) & forecast.labels.history.recorded
+    history = forecast.labels.history
+    detected = detections(forecast) & forecast.labels.history.recorded
     onsets, offsets = history.onsets[counted], history.offsets[counted]
     return Verdict(
         event_scores(forecast.labels.ictal, detected, history.recorded & tested),

@@ -94,7 +94,8 @@ def _graph(signal: da.Array, origin: int, rate_hz: int, whole: Request) -> dict[
     requests = [
         Request(feature, a, b - a) for a, b in zip(firsts, [*firsts[1:], whole.first + whole.count], strict=True)
     ]
-    edges, name = origin + np.r_[0, np.cumsum(signal.chunks[2])], f"extract-{tokenize(signal, origin, whole)}"
+    edges = origin + np.r_[0, np.cumsum(signal.chunks[2])]
+    name = f"extract-{tokenize(signal, origin, whole)}"
     tasks: dict[Any, Any] = {}
     for k, request in enumerate(requests):
         start, stop = request.needs(rate_hz)
@@ -104,10 +105,8 @@ def _graph(signal: da.Array, origin: int, rate_hz: int, whole: Request) -> dict[
     computed = HighLevelGraph.from_collections(name, tasks, dependencies=[cast(Any, signal)])
     arrays = {}
     for variable in feature.variables:
-        own, sizes = (
-            f"{variable.name}-{name}",
-            [n_channels, *(len(feature.coords(rate_hz)[dim]) for dim in variable.own_dims)],
-        )
+        own = f"{variable.name}-{name}"
+        sizes = [n_channels, *(len(feature.coords(rate_hz)[dim]) for dim in variable.own_dims)]
         picked: dict[Any, Any] = {
             (own, p, *[0] * len(sizes), k): (operator.itemgetter(variable.name), (name, p, k)) for _, p, k in tasks
         }

@@ -37,7 +37,9 @@ def _maps(study: Study, feature: str | xr.Dataset) -> xr.Dataset:
 
 def labelled(study: Study, feature: str | xr.Dataset, sph: str, labels: dict[str, str]) -> xr.Dataset:
     maps, rules = _maps(study, feature), label_rules(sph, labels)
-    starts, window_s, names = (maps.time.to_numpy(), maps.attrs["window_s"], np.array([*STATES, "unrecorded"], object))
+    starts = maps.time.to_numpy()
+    window_s = maps.attrs["window_s"]
+    names = np.array([*STATES, "unrecorded"], object)
     codes = np.full((maps.patient.size, len(starts)), len(STATES), np.int8)
     for row, patient in zip(codes, np.atleast_1d(maps.patient.to_numpy()), strict=True):
         if history := study._histories.get(patient):

@@ -13,7 +13,8 @@ BIG = "chb01/chb01_01.edf"
 
 class Mirror(BaseHTTPRequestHandler):
     def do_GET(self):
-        name, start = unquote(self.path[1:]), int(self.headers.get("Range", "bytes=0-")[6:-1])
+        name = unquote(self.path[1:])
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1])
         self.server.asked.append((name, start))
         fault = self.server.faults.pop(0) if name == BIG and self.server.faults else None
         if isinstance(fault, int):

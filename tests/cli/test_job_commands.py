@@ -65,7 +65,8 @@ def test_a_signal_stops_the_run_and_its_workers(seizdask, source, tmp_path, numb
     with subprocess.Popen([*jobs.COMMAND, "run", job], stderr=subprocess.PIPE, text=True) as running:
         try:
             wait_for((tmp_path / "study" / "tables" / "quality.parquet").exists)
-            second, children = seizdask("run", job), psutil.Process(running.pid).children(recursive=True)
+            second = seizdask("run", job)
+            children = psutil.Process(running.pid).children(recursive=True)
             running.send_signal(number)
             said = running.communicate(timeout=120)[1]
         finally:

@@ -22,10 +22,8 @@ def test_a_scheduler_behind_tls_first_without_workers(tmp_path, source, plain):
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "me.pem")
     trustme.CA().issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "other.pem")
-    flags, address = (
-        [*LOOPBACK, "--tls-ca-file=ca.pem", "--tls-cert=me.pem", "--tls-key=me.pem"],
-        f"tls://127.0.0.1:{port}",
-    )
+    flags = [*LOOPBACK, "--tls-ca-file=ca.pem", "--tls-cert=me.pem", "--tls-key=me.pem"]
+    address = f"tls://127.0.0.1:{port}"
 
     def run(own, wait):
         cluster = {"address": address, "tls": {"ca": "ca.pem", "cert": own, "key": own}, "wait": wait}

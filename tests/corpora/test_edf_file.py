@@ -159,7 +159,8 @@ def test_a_damaged_header_is_read_or_refused_but_never_crashes(tmp_path, damage)
 @pytest.mark.filterwarnings("ignore:Incomplete data record")
 def test_other_libraries_files_are_read_as_edfio_reads_them(name):
     path = needs.real(f"edf/{name}")
-    ours, theirs = open_edf(path), (edfio.read_bdf if name.endswith("bdf") else edfio.read_edf)(path)
+    ours = open_edf(path)
+    theirs = (edfio.read_bdf if name.endswith("bdf") else edfio.read_edf)(path)
     expected, compared = {signal.label: signal for signal in theirs.signals}, 0
     with ours.samples() as samples:
         for i, signal in enumerate(ours.signals):

@@ -8,7 +8,9 @@ from tests.support.reference import BANDS, brown_noise
 
 @pytest.mark.parametrize(("rate", "seconds"), [(256, 30), (500, 5), (125, 1)])
 def test_welch_agrees_with_scipy(rate, seconds):
-    x, starts, length = brown_noise(90 * rate) + 500, np.array([0, 7, 40]) * rate, seconds * rate
+    x = brown_noise(90 * rate) + 500
+    starts = np.array([0, 7, 40]) * rate
+    length = seconds * rate
     windows = np.array([x[start : start + length] for start in starts], float)
     frequencies, expected = signal.welch(windows, rate, nperseg=min(length, 4 * rate))
     np.testing.assert_allclose(spectral.welch_frequencies(length, rate), frequencies)

@@ -32,7 +32,8 @@ def examples(shape, n_classes=2, seed=0):
 @pytest.mark.parametrize("name", NETWORKS)
 def test_it_learns_with_a_channel_absent(name, n_classes):
     network, shape = NETWORKS[name]
-    fitted, (X, y) = clone(network).fit(*examples(shape, n_classes)), examples(shape, n_classes, seed=1)
+    fitted = clone(network).fit(*examples(shape, n_classes))
+    (X, y) = examples(shape, n_classes, seed=1)
     assert fitted.score(X, y) > 0.9
     assert fitted.loss_curve_[-1] < fitted.loss_curve_[0] / 2
     np.testing.assert_allclose(fitted.predict_proba(X).sum(1), 1, atol=1e-5)
@@ -55,7 +56,8 @@ def test_the_graph_convolution_agrees_with_its_spectral_definition():
 
     from seizdask.models.layers import Chebyshev, scaled_laplacian
 
-    x, layer = np.random.default_rng(0).normal(size=(5, 16)), Chebyshev(16, 4, 3).double()
+    x = np.random.default_rng(0).normal(size=(5, 16))
+    layer = Chebyshev(16, 4, 3).double()
     edges = np.abs(np.corrcoef(x)) - np.eye(5)
     laplacian = np.eye(5) - edges / np.sqrt(np.outer(edges.sum(1), edges.sum(1)))
     values, vectors = np.linalg.eigh(laplacian - np.eye(5))

@@ -13,7 +13,8 @@ GAPS = st.lists(st.integers(0, 23 * HOUR).map(lambda start: (start, start + 3000
 @given(ONSETS, GAPS, st.sampled_from([0, HOUR, 4 * HOUR]), st.sampled_from(["prediction", "detection"]))
 def test_by_seizure_every_window_is_tested_once_and_each_run_up_stays_whole(onsets, gaps, gap_s, task):
     labels = Labels(history(24, onsets, gaps=gaps), LabelRules(task, interictal_gap_s=gap_s))
-    tests, starts = [fold.test["p"] for fold in folds_of("seizure", labels)], np.arange(0, 24 * HOUR, 30.0)
+    tests = [fold.test["p"] for fold in folds_of("seizure", labels)]
+    starts = np.arange(0, 24 * HOUR, 30.0)
     assert len(tests) == labels.used.sum()
     assert not tests or (sum(test.hold(starts).astype(int) for test in tests) == 1).all()
     for test, onset in zip(tests, labels.history.onsets[labels.used], strict=True):

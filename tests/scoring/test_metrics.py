@@ -8,9 +8,11 @@ from seizdask.scoring.metrics import brier_scores, window_scores
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_agrees_with_scikit_learn(n_classes):
     rng = np.random.default_rng(0)
-    classes, votes = rng.integers(n_classes, size=300), rng.integers(1, 5, (300, n_classes))
+    classes = rng.integers(n_classes, size=300)
+    votes = rng.integers(1, 5, (300, n_classes))
     probabilities = (votes := votes + np.eye(n_classes)[classes]) / votes.sum(1, keepdims=True)
-    predicted, average = probabilities.argmax(1), "binary" if n_classes == 2 else "macro"
+    predicted = probabilities.argmax(1)
+    average = "binary" if n_classes == 2 else "macro"
     ours = window_scores(classes, predicted, probabilities)
     theirs = metrics.precision_recall_fscore_support(classes, predicted, average=average)[:3]
     assert [ours[name] for name in ("precision", "sensitivity", "f1")] == pytest.approx(theirs)
@@ -20,7 +22,8 @@ def test_agrees_with_scikit_learn(n_classes):
 
 
 def test_a_known_table():
-    classes, predicted = np.repeat([1, 1, 0, 0], [3, 1, 2, 4]), np.repeat([1, 0, 1, 0], [3, 1, 2, 4])
+    classes = np.repeat([1, 1, 0, 0], [3, 1, 2, 4])
+    predicted = np.repeat([1, 0, 1, 0], [3, 1, 2, 4])
     scores = window_scores(classes, predicted, np.eye(2)[predicted])
     assert [scores[name] for name in ("accuracy", "specificity", "npv", "fpr")] == pytest.approx(
         [0.7, 4 / 6, 0.8, 2 / 6]

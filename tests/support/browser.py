@@ -21,7 +21,8 @@ def chromium():
 
 def visit(browser, path):
     """The page with every section unfolded, and the addresses that it asked for."""
-    page, requests = browser.new_page(offline=True, viewport={"width": 1200, "height": 900}), []
+    page = browser.new_page(offline=True, viewport={"width": 1200, "height": 900})
+    requests = []
     page.on("request", lambda request: request.url.startswith("data:") or requests.append(request.url))
     page.goto(path.as_uri())
     page.evaluate("document.querySelectorAll('details').forEach(section => section.open = true)")

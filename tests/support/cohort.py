@@ -56,7 +56,8 @@ class Simulated:
 
     @classmethod
     def make(cls, seed, past, effect=0.0, **drift):
-        rng, starts = np.random.default_rng(seed), past.recorded.window_starts(WINDOW_S, STEP_S)
+        rng = np.random.default_rng(seed)
+        starts = past.recorded.window_starts(WINDOW_S, STEP_S)
         values = feature_values(rng, starts, **drift)
         values[Spans.of(past.onsets - 40 * 60, past.onsets).hold(starts), :3] += effect
         return cls(past, starts, values)
@@ -79,7 +80,8 @@ def folds_of(protocol, labels, patient="p"):
 
 def score(patient, protocol, rules=None, training=SMALL_FOREST, alarms=None, tries=1):
     """A Verdict for one patient."""
-    alarms, labels = alarms or AlarmRule(), Labels(patient.history, rules or LabelRules())
+    alarms = alarms or AlarmRule()
+    labels = Labels(patient.history, rules or LabelRules())
     one = candidate({"p": patient}, labels.rules)
     if protocol == "shuffled":
         return scores.score_windows(protocols.shuffled(one, "p", training)[0][0], labels, labels.used)

@@ -52,7 +52,8 @@ def hollow_replica(described, target, patients=None):
 
 def episode(seed, labels=LABELS, seconds=1200, onset_s=900, rate=128):
     """Noise in which a 20 Hz rhythm rises for the 4 min before a seizure of 40 s."""
-    t, x = np.arange(seconds * rate) / rate, brown_noise((len(labels), seconds * rate), seed)
+    t = np.arange(seconds * rate) / rate
+    x = brown_noise((len(labels), seconds * rate), seed)
     if onset_s is not None:
         x += 25 * np.sin(2 * np.pi * 20 * t) * ((t >= onset_s - 240) & (t < onset_s))
         x += 200 * np.sin(2 * np.pi * 6 * t) * ((t >= onset_s) & (t < onset_s + 40))

@@ -35,7 +35,9 @@ def write_edf(path, signals=None, *, seconds=20, rate=128, record_s=1, physical=
         (s, brown_noise(round(seconds * rate), [seed, i])) if isinstance(s, str) else s
         for i, s in enumerate(signals or LABELS)
     ]
-    records, top, (low, high) = round(seconds / record_s), 2**23 if bdf else 2**15, physical
+    records = round(seconds / record_s)
+    top = 2**23 if bdf else 2**15
+    (low, high) = physical
     blocks = []
     for _, values in pairs:
         digital = np.rint((np.asarray(values, float) - low) / (high - low) * (2 * top - 1) - top).astype("<i4")

@@ -73,12 +73,16 @@ def control_plane(folder):
     """Gives a function that writes a kubeconfig for a token."""
     etcd, server, controllers, _ = map(needs.program, ["etcd", "kube-apiserver", "kube-controller-manager", "kubectl"])
     package = Path(needs.package("dask_kubernetes").submodule_search_locations[0])
-    authority, token, (port, store, peer) = trustme.CA(), secrets.token_hex(), free_ports(3)
+    authority = trustme.CA()
+    token = secrets.token_hex()
+    (port, store, peer) = free_ports(3)
     authority.cert_pem.write_to_path(folder / "ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "server.pem")
     authority.private_key_pem.write_to_path(folder / "accounts.pem")
     (folder / "tokens.csv").write_text(f"{token},admin,admin,system:masters\n")
-    url, store, peer = f"https://127.0.0.1:{port}", f"http://127.0.0.1:{store}", f"http://127.0.0.1:{peer}"
+    url = f"https://127.0.0.1:{port}"
+    store = f"http://127.0.0.1:{store}"
+    peer = f"http://127.0.0.1:{peer}"
     with contextlib.ExitStack() as stack:
 
         def start(*command, **flags):

@@ -23,7 +23,9 @@ def queued(*filters):
 
 
 def _configuration(folder):
-    node, user, ports = socket.gethostname().partition(".")[0], getpass.getuser(), free_ports(2)
+    node = socket.gethostname().partition(".")[0]
+    user = getpass.getuser()
+    ports = free_ports(2)
     address = socket.gethostbyname(node)  # the daemons listen there alone
     settings = {
         "ClusterName": "seizdask", "SlurmctldHost": f"{node}({address})", "SlurmctldPort": ports[0],

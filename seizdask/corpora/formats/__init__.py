@@ -28,7 +28,8 @@ def choose_format(tree: Tree, options: CorpusOptions) -> Format:
 
 
 def _recognise(tree: Tree, options: CorpusOptions) -> Format:
-    published, own = [kind(tree, options) for kind in _PUBLISHED], OwnData(tree, options)
+    published = [kind(tree, options) for kind in _PUBLISHED]
+    own = OwnData(tree, options)
     marked = {reader: landmarks[0] for reader in published if (landmarks := reader.landmarks())}
     if len(marked) > 1 and (bids := next((r for r in marked if isinstance(r, Bids)), None)):
         # A BIDS copy may carry its original under sourcedata/.

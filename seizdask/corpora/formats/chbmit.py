@@ -126,7 +126,8 @@ class ChbMit(Format):
             raise error(1, "it has no line `File Name: …`")
         for name, entry in entries.items():
             if len(entry.onsets) != len(entry.offsets) or entry.count not in {None, len(entry.onsets)}:
-                starts, ends = counted(len(entry.onsets), "start"), counted(len(entry.offsets), "end")
+                starts = counted(len(entry.onsets), "start")
+                ends = counted(len(entry.offsets), "end")
                 raise error(entry.line, f"{name} is said to hold {entry.count} seizures, but has {starts} and {ends}")
         return entries
 

@@ -65,7 +65,8 @@ class Freiburg(OwnData):
         """Patient, session, number and contacts of each block, under the name of its first contact's file."""
         contacts: dict[tuple[str, str, int], dict[int, PurePosixPath]] = defaultdict(dict)
         for file in self.tree.ending(".asc"):
-            folder, name = _FOLDER.fullmatch((self.tree.root / file).parent.name), _FILE.fullmatch(file.name)
+            folder = _FOLDER.fullmatch((self.tree.root / file).parent.name)
+            name = _FILE.fullmatch(file.name)
             if folder and name:
                 block = contacts[folder[1].lower(), name["session"], int(name["block"])]
                 block.setdefault(int(name["contact"]), file)
@@ -83,7 +84,8 @@ class Freiburg(OwnData):
 
     def open(self, patient: str, file: str) -> Recording:
         _, session, number, contacts = self._blocks[file]
-        rate_hz, text = _RATES_HZ[int(patient[3:])], read_text(self.tree.root / file).strip()
+        rate_hz = _RATES_HZ[int(patient[3:])]
+        text = read_text(self.tree.root / file).strip()
         if not re.match(r"[+-]?\d", text):
             raise UnreadableFile("it does not hold one sample a line. Copy it again.")
         n_samples = text.count("\n") + 1

@@ -68,7 +68,8 @@ class OwnData(Format):
         if len(loose) == 1 and sum("/" not in file for file in files) > 1:
             text = "the files directly in the source are taken as this one patient. Give each person a folder."
             yield Note(loose.pop(), text)
-        index, headers = FileIndex(self._written_names(files)), {f: r.header for f, r in recordings.items()}
+        index = FileIndex(self._written_names(files))
+        headers = {f: r.header for f, r in recordings.items()}
         for table in self._tables:
             yield from table.seizures(index, files, headers)
         if patterns := self.options.seizure_notes:

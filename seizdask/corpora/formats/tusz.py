@@ -46,7 +46,8 @@ class Tusz(Format):
         if new.exists():
             table = read_table(new, lambda cells: set(_COLUMNS) <= set(map(str.lower, cells)), ", ".join(_COLUMNS))
             columns = [[title.lower() for title in table.header].index(name) for name in _COLUMNS]
-            path, rows = new, [(n, [cells[i] for i in columns if i < len(cells)]) for n, cells in table.rows]
+            path = new
+            rows = [(n, [cells[i] for i in columns if i < len(cells)]) for n, cells in table.rows]
         elif old.exists():
             lines = enumerate(read_text(old).split("\n"), 1)
             kept = ((n, line.strip()) for n, line in lines)
@@ -60,7 +61,8 @@ class Tusz(Format):
         for number, cells in rows:
             try:
                 start, stop, label = cells
-                onset_s, offset_s = float(start.replace(",", ".")), float(stop.replace(",", "."))
+                onset_s = float(start.replace(",", "."))
+                offset_s = float(stop.replace(",", "."))
                 if label.lower() not in {"seiz", "bckg"} or not math.isfinite(onset_s + offset_s):
                     raise ValueError
             except ValueError:
