@@ -81,7 +81,7 @@ class Ran:
 
 
 def run(job: Path, *flags: str, workers: int = 2) -> Ran:
-    """`seizdask run`, from its start to its exit."""
+    """`seizdask run`, from its start to its exit. Its CPU time is right only if no other run ends meanwhile."""
     command = [sys.executable, "-m", "seizdask", "run", str(job), "--set", f"cluster.workers={workers}", *flags]
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     began = time.monotonic()

@@ -340,6 +340,10 @@ data:
               "value": "1"
              },
              {
+              "name": "GLIBC_TUNABLES",
+              "value": "glibc.malloc.arena_max=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=536870912"
+             },
+             {
               "name": "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE",
               "value": "False"
              }

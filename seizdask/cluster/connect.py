@@ -16,6 +16,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 from distributed.system import MEMORY_LIMIT
 
+from seizdask.cluster.worker_setup import WORKER_ENVIRONMENT
 from seizdask.errors import SeizdaskError
 from seizdask.job.cluster_spec import ClusterSpec
 
@@ -29,9 +30,7 @@ _CONFIG: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.system-monitor.interval": "2s",
-    # Giving each freed array back to the system, as Dask's default does, costs a page fault for every next one.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 27,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
+    "distributed.nanny.pre-spawn-environ.GLIBC_TUNABLES": WORKER_ENVIRONMENT["GLIBC_TUNABLES"],
 }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from seizdask.cluster.worker_setup import WORKER_ENVIRONMENT
 from seizdask.job.cluster_spec import ClusterSpec
 
 API_VERSION = "kubernetes.dask.org/v1"
@@ -59,7 +60,7 @@ def cluster_spec(spec: ClusterSpec, name: str) -> Object:
     }
     limits = ["--nthreads", "1", "--memory-limit", str(spec.memory_bytes), "--no-dashboard"]
     worker = pod(spec, "worker", ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", *limits], spec.memory_bytes)
-    worker["containers"][0]["env"].append({"name": "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "value": "False"})
+    worker["containers"][0]["env"] += [{"name": key, "value": value} for key, value in WORKER_ENVIRONMENT.items()]
     service = {
         "type": "ClusterIP",
         "selector": {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from seizdask.cluster.worker_setup import WORKER_ENVIRONMENT
 from seizdask.errors import SeizdaskError, missing_extra
 from seizdask.job.cluster_spec import ClusterSpec
 
@@ -65,7 +66,7 @@ def slurm_cluster(spec: ClusterSpec, dashboard: str | None, logs: Path) -> Itera
         python=shlex.quote(spec.python or sys.executable),
         death_timeout=60,
         job_extra_directives=[f'--output={directive_value(logs)[:-1]}/worker-%j.log"', *spec.directives],
-        job_script_prologue=["export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False", *spec.prologue],
+        job_script_prologue=[*(f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()), *spec.prologue],
         worker_extra_args=[
             "--lifetime",
             f"{retire_s}s",

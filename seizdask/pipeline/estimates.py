@@ -15,16 +15,16 @@ from seizdask.scoring.folds import INNER_FOLDS
 from seizdask.scoring.labels import CLASSES
 from seizdask.store.arrays import Layout
 
-CONVERT_S_PER_VALUE = 17e-9
-READ_S_PER_VALUE = 9e-9
+CONVERT_S_PER_VALUE = 28e-9
+READ_S_PER_VALUE = 16e-9
 CORPUS_BYTES_PER_VALUE = 1.7
 ICA_S = 5.0
-_FEATURE_S_PER_VALUE = {"Pac": 38e-9, "Spectral": 7e-9, "Spectrum": 5e-9, "Spikes": 2e-9, "Wpd": 4e-9, "Quality": 1e-9}
+_FEATURE_S_PER_VALUE = {"Pac": 44e-9, "Spectral": 7e-9, "Spectrum": 5e-9, "Spikes": 2e-9, "Wpd": 4e-9, "Quality": 1e-9}
 _OTHER_FEATURE_S_PER_VALUE = 10e-9
 _CLEANING_S_PER_VALUE = 4e-9
 _PACKED_SHARE = {"Spikes": 0.1, "Quality": 0.01, "Spectral": 0.5}
-_TREE_S = 1.1e-3
-_TREE_S_PER_STEP = 4.4e-8  # for each example, level and feature tried
+_TREE_S = 1.5e-3
+_TREE_S_PER_STEP = 5.6e-8  # for each example, level and feature tried
 _VOTE_S = 4e-8  # for each tested window and tree
 _NETWORK_S_PER_VALUE = {"cnn": 2.5e-8, "gcn-gru": 6e-8}  # for each example and epoch
 _PREDICTION_BYTES = 9
