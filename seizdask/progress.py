@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import logging
 import sys
 import time
@@ -37,12 +38,13 @@ def messages_shown() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def progress(title: str, total: float, unit: str = "") -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with each amount that is done."""
-    started = time.monotonic()
-    with (_bar if log.isEnabledFor(logging.INFO) and sys.stderr.isatty() else _lines)(title, total, unit) as advance:
-        yield advance
-    log.info(f"{title}: {total:,.0f}{unit} done in {_clock(time.monotonic() - started)}")
+def progress(title: str, total: int, unit: str = "", work: float | None = None) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call as each of `total` things is done, with its share of `work`: 1, where all are alike."""
+    started, done = time.monotonic(), itertools.count(1)
+    display = _bar if log.isEnabledFor(logging.INFO) and sys.stderr.isatty() else _lines
+    with display(title, work or total) as advance:
+        yield lambda amount: advance(amount, f"{next(done):,}/{total:,}{unit}")
+    log.info(f"{title}: {total:,}{unit} done in {_clock(time.monotonic() - started)}")
 
 
 def _clock(seconds: float) -> str:
@@ -50,35 +52,27 @@ def _clock(seconds: float) -> str:
 
 
 @contextlib.contextmanager
-def _bar(title: str, total: float, unit: str) -> Iterator[Callable[[float], None]]:
+def _bar(title: str, work: float) -> Iterator[Callable[[float, str], None]]:
     from rich import progress as bars
     from rich.console import Console
 
-    count = bars.TextColumn(f"{{task.completed:,.0f}}/{{task.total:,.0f}}{unit}")
-    columns: list[str | bars.ProgressColumn] = [
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        count,
-        bars.TimeRemainingColumn(),
-        "left",
-    ]
+    columns: list[str | bars.ProgressColumn] = [title, bars.BarColumn(), "{task.description}"]
+    columns += [bars.TimeRemainingColumn(), "left"]
     with bars.Progress(*columns, console=Console(stderr=True), transient=True, speed_estimate_period=600) as shown:
-        task = shown.add_task(title, total=total)
-        yield lambda amount: shown.advance(task, amount)
+        task = shown.add_task("", total=work)
+        yield lambda amount, count: shown.update(task, advance=amount, description=count)
 
 
 @contextlib.contextmanager
-def _lines(title: str, total: float, unit: str) -> Iterator[Callable[[float], None]]:
+def _lines(title: str, work: float) -> Iterator[Callable[[float, str], None]]:
     started = said = time.monotonic()
     done = 0.0
 
-    def advance(amount: float) -> None:
+    def advance(amount: float, count: str) -> None:
         nonlocal said, done
         done += amount
-        if (now := time.monotonic()) - said > _LINE_EVERY_S and 0 < done < total:
-            log.info(
-                f"{title}: {done:,.0f}/{total:,.0f}{unit}, about {_clock((now - started) * (total / done - 1))} left"
-            )
+        if (now := time.monotonic()) - said > _LINE_EVERY_S and 0 < done < work:
+            log.info(f"{title}: {count}, about {_clock((now - started) * (work / done - 1))} left")
             said = now
 
     yield advance

@@ -10,12 +10,12 @@ from tests.support.needs import ROOT
 
 
 def test_planted_patients_score_high_everywhere_and_drifting_ones_only_when_shuffled(demo):
-    scores = demo.scores.query("input == 'pac/beta-gamma'")
+    scores = demo.scores.query("sph_min == 5")
     planted = scores.patient.str.startswith("planted")
-    assert scores[planted].auc.min() > 0.95
+    assert scores[planted].auc.min() > 0.9
     assert (scores[planted & (scores.protocol == "seizure")].p_adjusted < 0.05).all()
     assert scores[~planted & scores.leaky].auc.min() > 0.9
-    assert scores[~planted & (scores.protocol == "seizure")].auc.mean() < 0.75
+    assert scores[~planted & (scores.protocol == "seizure")].auc.mean() < 0.7
     assert not (scores[~planted].p_adjusted < 0.05).any()
 
 

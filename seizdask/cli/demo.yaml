@@ -21,4 +21,5 @@ experiments:
 
 remarks:
   - In the patients named planted, the 40 min before each seizure differ from the rest. Every protocol should find that.
-  - In those named drift, nothing does. They score high only under the leaky protocol, which is the point of the demo.
+  - In those named drift, nothing does. The leaky protocol scores them as high all the same, which is the point of the demo.
+  - An AUC from five seizures is noisy, so a drifting patient may do well by luck. The adjusted p allows for that.

@@ -25,9 +25,11 @@ _CLEANING_S_PER_VALUE = 4e-9
 _PACKED_SHARE = {"Spikes": 0.1, "Quality": 0.01, "Spectral": 0.5}
 _TREE_S = 1.5e-3
 _TREE_S_PER_STEP = 5.6e-8  # for each example, level and feature tried
-_VOTE_S = 4e-8  # for each tested window and tree
+_SEARCH_S = 0.25
+_TESTED_WINDOW_S = 1e-5
 _NETWORK_S_PER_VALUE = {"cnn": 2.5e-8, "gcn-gru": 6e-8}  # for each example and epoch
 _PREDICTION_BYTES = 9
+_MODEL_BYTES = 500  # for each training window
 
 
 def feature_cost(feature: Feature, layout: Layout, values: float, hours: float) -> tuple[float, float]:
@@ -57,39 +59,25 @@ class SearchCosts:
 
     def of(self, search: Search) -> tuple[float, float]:
         """CPU seconds and bytes."""
-        protocol = search.heading.protocol
-        model = search.training.model
-        wanted = search.inputs[0]
+        protocol, model, wanted = search.heading.protocol, search.training.model, search.inputs[0]
         trained_on = [p for p in search.cases if protocol != "patient" or p not in search.tested]
         n = sum(self._sample_size(search, patient) for patient in trained_on)
-        n_tested = (
-            n
-            if protocol == LEAKY
-            else sum(search.cases[p].history.recorded.total_s for p in search.tested) / wanted.step_s
-        )
         width = self._n_channels * len(value_names(wanted, self._rate_hz)) or 4
         if protocol == LEAKY:
-            return 0.1 + search.training.folds * self._fit_s(
-                search, n * 0.9, width, searching=True
-            ), n * _PREDICTION_BYTES
-        folds = (
-            1
-            if protocol == "patient" or not search.tested
-            else int(shared_seizures(search.cases[search.tested[0]], search.horizons)[1].sum())
-        )
-        n *= 1 if folds == 1 else 0.6 if protocol == "chronological" else 1 - 1 / folds
-        folds -= protocol == "chronological"
-        choices = len(search.inputs) * len(search.horizons)
-        inner = (
-            INNER_FOLDS
-            * choices
-            * self._fit_s(search, n * 2 / 3, width, searching=True)
-            * (model.n_candidates * choices > 1)
-        )
-        testing = n_tested * (100 * _VOTE_S if model.layout == "flat" else self._fit_s(search, 1, width, False) / 30)
-        return 0.2 + folds * (
-            inner + self._fit_s(search, n, width, searching=False)
-        ) + testing, n_tested * _PREDICTION_BYTES + (not search.tested) * 500 * n
+            fits_s = search.training.folds * self._fit_s(search, n * 0.9, width, searching=True)
+            return _SEARCH_S + fits_s, n * _PREDICTION_BYTES
+        folds = 1
+        if protocol != "patient" and search.tested:
+            folds = int(shared_seizures(search.cases[search.tested[0]], search.horizons)[1].sum())
+            n *= 0.6 if protocol == "chronological" else 1 - 1 / folds
+            folds -= protocol == "chronological"
+        fold_s, choices = self._fit_s(search, n, width, searching=False), len(search.inputs) * len(search.horizons)
+        if model.n_candidates * choices > 1:
+            fold_s += INNER_FOLDS * choices * self._fit_s(search, n * 2 / 3, width, searching=True)
+        n_tested = sum(search.cases[p].history.recorded.total_s for p in search.tested) / wanted.step_s
+        window_s = _TESTED_WINDOW_S if model.layout == "flat" else self._fit_s(search, 1, width, False) / 30
+        size = n_tested * _PREDICTION_BYTES if search.tested else n * _MODEL_BYTES
+        return _SEARCH_S + folds * fold_s + n_tested * window_s, size
 
     @staticmethod
     def _fit_s(search: Search, n: float, width: int, searching: bool) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
@@ -21,6 +21,7 @@ from seizdask.features.sources import StoredMaps
 from seizdask.features.stored import Extraction
 from seizdask.keys import key_of
 from seizdask.pipeline.blueprint import Blueprint, Derived
+from seizdask.pipeline.estimates import SearchCosts
 from seizdask.pipeline.kept import Kept
 from seizdask.pipeline.record import RunRecord
 from seizdask.progress import progress
@@ -54,18 +55,23 @@ class Stages:
     _notes: list[Note] = field(default_factory=list)
 
     def _run(
-        self, stage: str, units: int, due: int, tasks: Iterable[tuple[Tag, Callable[[], Any]]]
+        self,
+        stage: str,
+        units: int,
+        due: int,
+        tasks: Iterable[tuple[Tag, Callable[[], Any]]],
+        costs: Mapping[Tag, float] | None = None,
     ) -> Iterator[tuple[Tag, Outcome]]:
         counts = self.record.stages[stage] = {"units": units, "computed": 0, "failed": 0, "seconds": 0.0}
         if not due:
             return
         began = time.monotonic()
         self.workers.start()
-        with progress(stage.capitalize(), due) as advance:
+        with progress(stage.capitalize(), due, work=sum(costs.values()) if costs else None) as advance:
             for tag, outcome in self.workers.run(stage, tasks):
                 counts["failed" if outcome.error else "computed"] += 1
                 counts["seconds"] = round(time.monotonic() - began, 2)
-                advance(1)
+                advance(costs[tag] if costs else 1)
                 yield tag, outcome
 
     def _break(self, stage: str, patient: str, what: str, error: str, feature: str = "") -> None:
@@ -203,18 +209,15 @@ class Stages:
         folder = self.blueprint.folder
         kept = Kept(self.blueprint.folder)
         laid_out = derived.design(self.broken, self.lacking)
+        due = {search.key: search for search in laid_out.searches if not kept.has_search(search)}
+        estimate = SearchCosts(len(self.blueprint.corpus.channels), self.blueprint.corpus.rate_hz)
+        costs, failed = {key: estimate.of(search)[0] for key, search in due.items()}, {}
         # The longest first, so that no worker is left alone with one at the end.
-        due = sorted(
-            (s for s in laid_out.searches if not kept.has_search(s)), key=lambda s: -len(s.cases) * len(s.inputs)
-        )
-        failed = {}
-        for search, outcome in self._run(
-            "searches", len(laid_out.searches), len(due), ((s, partial(s.run, folder)) for s in due)
-        ):
+        tasks = ((key, partial(due[key].run, folder)) for key in sorted(due, key=lambda key: -costs[key]))
+        for key, outcome in self._run("searches", len(laid_out.searches), len(due), tasks, costs):
             if outcome.error:
-                failed[search.key] = outcome.error
-                self.record.fail(
-                    "searches", f"{search.heading}, {', '.join(search.tested[:3]) or 'final model'}", outcome.error
-                )
+                failed[key] = outcome.error
+                tested = ", ".join(due[key].tested[:3]) or "final model"
+                self.record.fail("searches", f"{due[key].heading}, {tested}", outcome.error)
         self.keys += [key for search in laid_out.searches for key in (search.key, search.fit_key)]
         return laid_out, failed
