@@ -12,7 +12,7 @@ SHARED = {
 MODELS = {
     "forest": {"inputs": ["pac/beta-gamma"], "grid": {"n_estimators": 40}},
     "logistic": {},
-    "spike-rate": {},
+    "spike-rate": {"labels": SHARED["labels"] | {"preictal": "40min"}},  # as in its paper
     "cnn": {"grid": {"epochs": 4}, "max_windows": 600},
     "gcn-gru": {"grid": {"epochs": 3}, "max_windows": 600},
 }

@@ -3,7 +3,7 @@
 The patient is the case's files, four times over. One epoch of training takes as much memory as twenty.
 """
 
-from benchmarks.measure import argument, run, scratch, show, write_job
+from benchmarks.measure import argument, run_against_plan, scratch, show, write_job
 from seizdask.corpora.formats.chbmit import CHANNELS
 from tests.support.corpora import starting
 from tests.support.edf import header
@@ -27,7 +27,10 @@ def main() -> None:
             SHARED | {"name": "gcn-gru", "model": "gcn-gru"},
         ]
         corpus = {"source": "corpus", "channels": list(CHANNELS)}
-        show("160 h", run(write_job(folder, corpus=corpus, experiments=experiments, cluster={"memory": "4GB"})))
+        show(
+            "160 h",
+            run_against_plan(write_job(folder, corpus=corpus, experiments=experiments, cluster={"memory": "4GB"})),
+        )
 
 
 if __name__ == "__main__":

@@ -25,9 +25,12 @@ _CLEANING_S_PER_VALUE = 4e-9
 _PACKED_SHARE = {"Spikes": 0.1, "Quality": 0.01, "Spectral": 0.5}
 _TREE_S = 1.5e-3
 _TREE_S_PER_STEP = 5.6e-8  # for each example, level and feature tried
+_LIVE_S_PER_VALUE = 30e-9
 _SEARCH_S = 0.25
 _TESTED_WINDOW_S = 1e-5
-_NETWORK_S_PER_VALUE = {"cnn": 2.5e-8, "gcn-gru": 6e-8}  # for each example and epoch
+_EPOCHS = {"cnn": 20, "gcn-gru": 10}
+_TRAINING_S_PER_VALUE = 6.5e-8  # of a network, for each epoch
+_TESTING_S_PER_VALUE = 2e-8
 _PREDICTION_BYTES = 9
 _MODEL_BYTES = 500  # for each training window
 
@@ -63,9 +66,13 @@ class SearchCosts:
         trained_on = [p for p in search.cases if protocol != "patient" or p not in search.tested]
         n = sum(self._sample_size(search, patient) for patient in trained_on)
         width = self._n_channels * len(value_names(wanted, self._rate_hz)) or 4
+        reading_s = 0.0  # an input that is not stored is computed from the signal for each fold
+        if not all(term.feature.stored for term in wanted.terms):
+            recorded_s = sum(case.history.recorded.total_s for case in search.cases.values())
+            reading_s = recorded_s * self._rate_hz * self._n_channels * _LIVE_S_PER_VALUE
         if protocol == LEAKY:
             fits_s = search.training.folds * self._fit_s(search, n * 0.9, width, searching=True)
-            return _SEARCH_S + fits_s, n * _PREDICTION_BYTES
+            return _SEARCH_S + reading_s + fits_s, n * _PREDICTION_BYTES
         folds = 1
         if protocol != "patient" and search.tested:
             folds = int(shared_seizures(search.cases[search.tested[0]], search.horizons)[1].sum())
@@ -75,9 +82,9 @@ class SearchCosts:
         if model.n_candidates * choices > 1:
             fold_s += INNER_FOLDS * choices * self._fit_s(search, n * 2 / 3, width, searching=True)
         n_tested = sum(search.cases[p].history.recorded.total_s for p in search.tested) / wanted.step_s
-        window_s = _TESTED_WINDOW_S if model.layout == "flat" else self._fit_s(search, 1, width, False) / 30
+        window_s = _TESTED_WINDOW_S + (model.source in _EPOCHS) * width * model.history * _TESTING_S_PER_VALUE
         size = n_tested * _PREDICTION_BYTES if search.tested else n * _MODEL_BYTES
-        return _SEARCH_S + folds * fold_s + n_tested * window_s, size
+        return _SEARCH_S + folds * (reading_s + fold_s) + n_tested * window_s, size
 
     @staticmethod
     def _fit_s(search: Search, n: float, width: int, searching: bool) -> float:
@@ -90,7 +97,7 @@ class SearchCosts:
             )
             trees = max(counts) * forests if searching else np.mean(counts) * 0.8
             return trees * (_TREE_S + _TREE_S_PER_STEP * n * math.log2(n + 2) * math.sqrt(width))
-        if model.source in _NETWORK_S_PER_VALUE:
-            epochs = np.mean(grid.get("epochs", [20 if model.source == "cnn" else 10]))
-            return candidates * epochs * n * width * model.history * _NETWORK_S_PER_VALUE[str(model.source)]
+        if model.source in _EPOCHS:
+            epochs = np.mean(grid.get("epochs", [_EPOCHS[str(model.source)]]))
+            return candidates * epochs * n * width * model.history * _TRAINING_S_PER_VALUE
         return candidates * (0.01 + 3e-7 * n * width)

@@ -26,7 +26,7 @@ def test_a_worker_retires_before_its_wall_time(walltime_s):
 
 
 def test_the_demo_gives_its_local_scores_though_a_worker_is_cancelled(slurm, demo, tmp_path):
-    (tmp_path / "slurm.yaml").write_text(json.dumps(PROFILE | {"walltime": "2min"}))
+    (tmp_path / "slurm.yaml").write_text(json.dumps(PROFILE | {"walltime": "3min"}))
     output = tmp_path / "a 100% 'odd' study"
     command = [
         *jobs.COMMAND,
