@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 
 import pandas as pd
 
 from seizdask.corpora.tables import notes_table
 from seizdask.evaluation.ledger import ledger
-from seizdask.job.load import Job
+from seizdask.job.load import Job, load_job
 from seizdask.pipeline import changes, estimates
 from seizdask.pipeline.blueprint import Blueprint, Derived
 from seizdask.pipeline.kept import Kept
@@ -31,8 +32,9 @@ class Plan:
     __repr__ = __str__
 
 
-def plan(job: Job, *, force: bool = False) -> Plan:
+def plan(job: Job | str | os.PathLike[str], *, force: bool = False) -> Plan:
     """What `run` would compute and why, its rough cost, and which seizures each horizon can use."""
+    job = job if isinstance(job, Job) else load_job(job)
     blueprint = Blueprint(job)
     derived = Derived(blueprint, blueprint.wanted)
     corpus = blueprint.corpus

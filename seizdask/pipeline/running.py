@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from seizdask.cluster.preflight import Preflight, versions
 from seizdask.cluster.workers import Workers, is_disk_full
 from seizdask.errors import RunStopped, SeizdaskError, counted
-from seizdask.job.load import Job
+from seizdask.job.load import Job, load_job
 from seizdask.paths import is_remote, storage_errors
 from seizdask.pipeline import changes
 from seizdask.pipeline.blueprint import Blueprint
@@ -32,7 +33,7 @@ log = logging.getLogger("seizdask")
 
 
 def run(
-    job: Job,
+    job: Job | str | os.PathLike[str],
     client: Client | None = None,
     *,
     until: Literal["convert", "features"] | None = None,
@@ -46,6 +47,7 @@ def run(
     """
     if until not in (None, "convert", "features"):
         raise SeizdaskError(f"until: {until!r} is not a stage. Choose `convert` or `features`.")
+    job = job if isinstance(job, Job) else load_job(job)
     with messages_shown() if progress else contextlib.nullcontext(), storage_errors():
         if client is None:
             _check_cluster(job)

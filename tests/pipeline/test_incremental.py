@@ -111,6 +111,6 @@ def test_deleted_results_and_shards_come_back(growing):
 
 
 def test_plan_writes_nothing(tmp_path, source):
-    planned = seizdask.plan(seizdask.load_job(jobs.write_job(tmp_path, source)))
+    planned = seizdask.plan(jobs.write_job(tmp_path, source))
     assert planned.seizures.used.sum() == 6
     assert [path.name for path in tmp_path.iterdir()] == ["job.yaml"]

@@ -30,7 +30,7 @@ def write_job(folder, source, *experiments, **keys):
 
 
 def run(job, client, **options):
-    return seizdask.run(seizdask.load_job(job), client, progress=False, **options)
+    return seizdask.run(job, client, progress=False, **options)
 
 
 def command(*arguments, **options):
