@@ -28,6 +28,7 @@ class Windows:
     rate_hz: int
     starts: np.ndarray  # of the windows that some channel recorded wholly
     length: int
+    step: int
 
     @cached_property
     def density(self) -> list[np.ndarray]:

@@ -49,7 +49,9 @@ class Pac(BandFeature):
 
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
         w = windows
-        return {schema.MI.name: pac.modulation_index(w.x, w.origin, w.starts, w.length, w.rate_hz, self.bands_hz)}
+        return {
+            schema.MI.name: pac.modulation_index(w.x, w.origin, w.starts, w.length, w.rate_hz, self.bands_hz, w.step)
+        }
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -63,7 +63,9 @@ def compute(
             if request.feature.cleaning != cleaning or not len(recorded):
                 continue
             length, step, first, _ = grid
-            windows = shared.setdefault(grid, Windows(x, origin, rate_hz, (first + recorded) * step - origin, length))
+            windows = shared.setdefault(
+                grid, Windows(x, origin, rate_hz, (first + recorded) * step - origin, length, step)
+            )
             usable = swings[grid][:, recorded] >= (0 if request.feature.judges_flat_signal else FLAT_UV)
             for name, values in request.feature.compute(windows).items():
                 mask = usable.reshape(len(raw), *[1] * (values.ndim - 2), -1)

@@ -17,9 +17,9 @@ LABELS = {"preictal": "30s", "postictal": "0s", "interictal_gap": "0s", "cluster
 MODELS = {
     "forest": {"inputs": ["pac/beta-gamma+power"], "grid": {"n_estimators": 3}},
     "logistic": {"inputs": ["relative-power"], "grid": {}},
-    "spike-rate": {"inputs": ["spikes"], "grid": {}},
+    "spike-rate": {"inputs": ["spikes"], "grid": {"history": 2}},
     "cnn": {"inputs": ["epochs/fft"], "grid": {"epochs": 1}},
-    "gcn-gru": {"inputs": ["wpd"], "grid": {"epochs": 1}},
+    "gcn-gru": {"inputs": ["wpd"], "grid": {"epochs": 1, "history": 2}},
 }
 
 
