@@ -32,7 +32,9 @@ def with_tensorpac(x: np.ndarray) -> list[np.ndarray]:
 def main() -> None:
     x = library.read(argument(__doc__))
     single, starts = x.astype(np.float32), library.window_starts(x)
-    ours_s, ours = cpu_s(lambda: pac.modulation_index(single, 0, starts, library.LENGTH, library.RATE_HZ, BANDS), 4)
+    ours_s, ours = cpu_s(
+        lambda: pac.modulation_index(single, 0, starts, library.LENGTH, library.STEP, library.RATE_HZ, BANDS), 4
+    )
     scipy_s, theirs = cpu_s(lambda: library.coupling(x), 2)
     tensorpac_s = cpu_s(lambda: with_tensorpac(x[:TENSORPAC_CHANNELS]))[0] * len(x) / TENSORPAC_CHANNELS
     show("seizdask, CPU s", ours_s)

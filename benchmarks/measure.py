@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import seizdask
 from seizdask.corpora.formats.chbmit import CHANNELS
+from tests.support.jobs import COMMAND
 
 
 def show(name: str, value: object) -> None:
@@ -82,7 +83,7 @@ class Ran:
 
 def run(job: Path, *flags: str, workers: int = 2) -> Ran:
     """`seizdask run`, from its start to its exit. Its CPU time is right only if no other run ends meanwhile."""
-    command = [sys.executable, "-m", "seizdask", "run", str(job), "--set", f"cluster.workers={workers}", *flags]
+    command = [*COMMAND, "run", str(job), "--set", f"cluster.workers={workers}", *flags]
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     began = time.monotonic()
     peaks = {}
@@ -107,12 +108,15 @@ def run(job: Path, *flags: str, workers: int = 2) -> Ran:
     return Ran(wall_s, used_s, peaks.pop(process.pid), max(peaks.values(), default=0.0), stages)
 
 
+def _stored_gb(study: Path) -> float:
+    return sum(size_gb(study / part) for part in ("work", "corpus.zarr", "features"))
+
+
 def run_against_plan(job: Path, *flags: str, workers: int = 2) -> Ran:
     """As `run`, and show how the estimates of `plan` compare."""
-    work, study = seizdask.plan(seizdask.load_job(job)).work, job.parent / "study"
-    before_gb = size_gb(study / "work") + size_gb(study / "corpus.zarr") + size_gb(study / "features")
+    work, study = seizdask.plan(job).work, job.parent / "study"
+    before_gb = _stored_gb(study)
     ran = run(job, *flags, workers=workers)
-    after_gb = size_gb(study / "work") + size_gb(study / "corpus.zarr") + size_gb(study / "features")
     show("  planned CPU time / measured", float(work.cpu_hours.sum() * 3600 / ran.cpu_s))
-    show("  planned disk / measured", float(work.disk_gb.sum() / (after_gb - before_gb)))
+    show("  planned disk / measured", float(work.disk_gb.sum() / (_stored_gb(study) - before_gb)))
     return ran

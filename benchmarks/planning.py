@@ -4,7 +4,6 @@ python -m benchmarks.planning
 """
 
 import contextlib
-import logging
 import resource
 import time
 from pathlib import Path
@@ -21,6 +20,7 @@ from seizdask.store.folder import StudyFolder
 from seizdask.store.lock import holding
 from tests.support.corpora import starting
 from tests.support.edf import write_hollow
+from tests.support.processes import QUIET_CLUSTER
 
 HOURS, TASKS = 50, 10_000
 
@@ -41,16 +41,8 @@ def planner(folder: Path, patients: int) -> None:
 
 
 def scheduler(folder: Path, n_workers: int) -> None:
-    addresses = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
     with (
-        Client(
-            processes=False,
-            n_workers=n_workers,
-            threads_per_worker=1,
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-            **addresses,
-        ) as client,
+        Client(processes=False, n_workers=n_workers, memory_limit=0, **QUIET_CLUSTER) as client,
         holding(StudyFolder(folder)) as lease,
         contextlib.ExitStack() as cleanup,
     ):

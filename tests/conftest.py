@@ -1,4 +1,3 @@
-import logging
 import os
 
 import filelock
@@ -7,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 import seizdask
 from tests.support import corpora, jobs
+from tests.support.processes import QUIET_CLUSTER
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=40, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -20,11 +20,8 @@ def client():
     """A real cluster of one worker process, shared so that each test does not wait for its own."""
     from distributed import Client, LocalCluster
 
-    addresses = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
     with (
-        LocalCluster(
-            n_workers=1, threads_per_worker=1, host="127.0.0.1", silence_logs=logging.CRITICAL, **addresses
-        ) as cluster,
+        LocalCluster(n_workers=1, host="127.0.0.1", **QUIET_CLUSTER) as cluster,
         Client(cluster, set_as_default=False) as connected,
     ):
         yield connected

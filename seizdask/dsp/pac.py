@@ -36,18 +36,18 @@ def _gains(rate_hz: int, bands: Bands) -> np.ndarray:
 
 
 def modulation_index(
-    x: np.ndarray, origin: int, starts: np.ndarray, length: int, rate_hz: int, bands: Bands, step: int = 0
+    x: np.ndarray, origin: int, starts: np.ndarray, length: int, step: int, rate_hz: int, bands: Bands
 ) -> np.ndarray:
     """MI = 1 + Σ p ln p / ln 18, where p is the mean amplitude in 18 phase bins, normalised.
 
     `x` is (channel, sample) float32 with NaN in gaps, and x[:, 0] is sample `origin` of the timeline.
     Windows are x[:, start : start + length]. Returns (channel, phase band, amplitude band, window),
-    NaN where a window was not wholly recorded. With the `step` of their grid, a window's value is the same,
-    bit for bit, whichever others are asked for.
+    NaN where a window was not wholly recorded. They lie on a grid of `step` samples, so a window's value is the
+    same, bit for bit, whichever others are asked for.
     """
     layout, gains, n_bands = framing(rate_hz, bands), _gains(rate_hz, bands), len(bands)
     # Overlapping windows share segments, so each sample is binned once.
-    grid = np.arange(starts[0] - length // step * step, starts[-1] + length, step) if step else starts
+    grid = np.arange(starts[0] - length // step * step, starts[-1] + length, step)
     edges = np.unique(np.clip([grid, grid + length], starts[0], starts[-1] + length))
     first_segment = np.searchsorted(edges, starts)
     last_segment = np.searchsorted(edges, starts + length)

@@ -50,7 +50,7 @@ class Pac(BandFeature):
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
         w = windows
         return {
-            schema.MI.name: pac.modulation_index(w.x, w.origin, w.starts, w.length, w.rate_hz, self.bands_hz, w.step)
+            schema.MI.name: pac.modulation_index(w.x, w.origin, w.starts, w.length, w.step, w.rate_hz, self.bands_hz)
         }
 
 

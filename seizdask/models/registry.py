@@ -86,6 +86,10 @@ class Model:
         return KINDS[self.source].layout if isinstance(self.source, str) else "flat"
 
     @property
+    def is_network(self) -> bool:
+        return self.source in ("cnn", "gcn-gru")
+
+    @property
     def history(self) -> int:
         """The windows in an example, its own included."""
         return max(dict(self.grid).get("history") or [self.build(0).history]) if self.layout == "sequence" else 1
@@ -107,7 +111,7 @@ class Model:
         return estimator.set_params(**{self.name_of(key): value for key, value in (settings or {}).items()})
 
     def check_installed(self) -> None:
-        if self.source in ("cnn", "gcn-gru") and not importlib.util.find_spec("torch"):
+        if self.is_network and not importlib.util.find_spec("torch"):
             raise missing_extra(str(self.source), "torch")
 
     def check_grid(self) -> None:

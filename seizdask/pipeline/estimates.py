@@ -28,7 +28,6 @@ _TREE_S_PER_STEP = 5.6e-8  # for each example, level and feature tried
 _LIVE_S_PER_VALUE = 30e-9
 _SEARCH_S = 0.25
 _TESTED_WINDOW_S = 1e-5
-_EPOCHS = {"cnn": 20, "gcn-gru": 10}
 _TRAINING_S_PER_VALUE = 6.5e-8  # of a network, for each epoch
 _TESTING_S_PER_VALUE = 2e-8
 _PREDICTION_BYTES = 9
@@ -82,7 +81,7 @@ class SearchCosts:
         if model.n_candidates * choices > 1:
             fold_s += INNER_FOLDS * choices * self._fit_s(search, n * 2 / 3, width, searching=True)
         n_tested = sum(search.cases[p].history.recorded.total_s for p in search.tested) / wanted.step_s
-        window_s = _TESTED_WINDOW_S + (model.source in _EPOCHS) * width * model.history * _TESTING_S_PER_VALUE
+        window_s = _TESTED_WINDOW_S + model.is_network * width * model.history * _TESTING_S_PER_VALUE
         size = n_tested * _PREDICTION_BYTES if search.tested else n * _MODEL_BYTES
         return _SEARCH_S + folds * (reading_s + fold_s) + n_tested * window_s, size
 
@@ -97,7 +96,7 @@ class SearchCosts:
             )
             trees = max(counts) * forests if searching else np.mean(counts) * 0.8
             return trees * (_TREE_S + _TREE_S_PER_STEP * n * math.log2(n + 2) * math.sqrt(width))
-        if model.source in _EPOCHS:
-            epochs = np.mean(grid.get("epochs", [_EPOCHS[str(model.source)]]))
+        if model.is_network:
+            epochs = np.mean(grid.get("epochs") or [model.build(0).epochs])
             return candidates * epochs * n * width * model.history * _TRAINING_S_PER_VALUE
         return candidates * (0.01 + 3e-7 * n * width)

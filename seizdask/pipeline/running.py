@@ -91,7 +91,7 @@ def _run_recorded(blueprint: Blueprint, lease: Lease, client: Client | None, unt
     for note in blueprint.corpus.failures:
         record.fail("read", note.subject, note.text)
     record.write("running")
-    uses_torch = any(experiment.training.model.source in ("cnn", "gcn-gru") for experiment in job.experiments)
+    uses_torch = any(experiment.training.model.is_network for experiment in job.experiments)
     preflight = Preflight(
         versions(*["torch"] * uses_torch), blueprint.corpus.recordings[0].header.path, lease, tuple(job.plugins)
     )

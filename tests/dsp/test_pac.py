@@ -11,7 +11,7 @@ from tests.support.reference import BANDS, brown_noise
 def test_agrees_with_scipy(rate):
     x, starts = brown_noise((1, 600 * rate)), np.arange(60, 510, 15) * rate
     x *= signal.windows.tukey(x.size, 0.1)  # or SciPy's circular Hilbert transform rings from the ends
-    ours = modulation_index(x, 0, starts, 30 * rate, rate, BANDS)[0]
+    ours = modulation_index(x, 0, starts, 30 * rate, 15 * rate, rate, BANDS)[0]
     difference = np.abs(ours / reference.modulation_index(x[0], starts, 30 * rate, rate) - 1)
     assert np.median(difference) < 1e-4
     assert np.quantile(difference, 0.99) < 0.005
@@ -24,7 +24,9 @@ def test_a_known_coupling_has_its_analytic_index(depth):
     x = 50 * slow + 10 * (1 + depth * slow) * np.cos(2 * np.pi * 51.3 * t)
     edges = np.linspace(-np.pi, np.pi, 19)
     shares = (np.diff(edges) + depth * np.diff(np.sin(edges))) / (2 * np.pi)
-    found = modulation_index(x[None].astype(np.float32), 0, np.array([40 * 256]), 30 * 256, 256, BANDS)[0, ..., 0]
+    found = modulation_index(x[None].astype(np.float32), 0, np.array([40 * 256]), 30 * 256, 10 * 256, 256, BANDS)[
+        0, ..., 0
+    ]
     assert found[1, 4] == pytest.approx(1 + (shares * np.log(shares)).sum() / np.log(18), rel=0.01)
     assert found[1, 1] < 1e-6
 
@@ -34,7 +36,7 @@ def test_nothing_crosses_a_gap():
     x[:, 100 * 256 : 102 * 256] = np.nan
     other = x.copy()
     other[:, 102 * 256 :] *= 9
-    first, second = (modulation_index(each, 0, starts, 30 * 256, 256, BANDS) for each in (x, other))
+    first, second = (modulation_index(each, 0, starts, 30 * 256, 15 * 256, 256, BANDS) for each in (x, other))
     np.testing.assert_array_equal(np.flatnonzero(np.isnan(first).any((0, 1, 2))), [5, 6])
     np.testing.assert_array_equal(first[..., :5], second[..., :5])
 
@@ -43,4 +45,4 @@ def test_more_bands_than_vector_lanes():
     bands = tuple((low, low + 6.0) for low in range(4, 60, 6))
     x, starts = brown_noise((1, 120 * 256)), np.array([45 * 256])
     expected = reference.modulation_index(x[0], starts, 30 * 256, 256, bands)
-    np.testing.assert_allclose(modulation_index(x, 0, starts, 30 * 256, 256, bands)[0], expected, rtol=0.03)
+    np.testing.assert_allclose(modulation_index(x, 0, starts, 30 * 256, 15 * 256, 256, bands)[0], expected, rtol=0.03)

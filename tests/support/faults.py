@@ -6,12 +6,13 @@ in its own process, so the kill takes client, scheduler and worker at once.
 
 import errno
 import json
-import logging
 import multiprocessing
 import os
 import signal
 import sys
 from pathlib import Path
+
+from tests.support.processes import QUIET_CLUSTER
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["seizdask.pipeline.running", "seizdask.evaluation.protocols", "seizdask.report.page"])
@@ -29,20 +30,19 @@ def _run(job, fatal_write, fault, log):
     def watch(event, arguments):
         is_write = event in _CHANGES or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR))
         if is_write and str(arguments[0]).startswith(str(loaded.output)):
-            writes.append(json.dumps(str(arguments[event in ("os.rename", "os.link")])))
+            writes.append(str(arguments[event in ("os.rename", "os.link")]))
             if fault == "kill" and len(writes) == fatal_write:
                 os.kill(os.getpid(), signal.SIGKILL)
             if fault == "full" and len(writes) >= fatal_write and event == "open":
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    addresses = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
-    client = Client(processes=False, n_workers=1, threads_per_worker=1, silence_logs=logging.CRITICAL, **addresses)
+    client = Client(processes=False, n_workers=1, **QUIET_CLUSTER)
     sys.addaudithook(watch)
     try:
         seizdask.run(loaded, client, progress=False)
     except seizdask.SeizdaskError as error:
         os._exit(DISK_FULL if "The disk is full" in str(error) else 2)
-    Path(log).write_text(f"[{','.join(writes)}]")
+    Path(log).write_text(json.dumps(writes))
     os._exit(0)
 
 

@@ -1,11 +1,20 @@
 """Servers and commands that a test starts, and always ends."""
 
 import contextlib
+import logging
 import socket
 import subprocess
 import time
 
 import psutil
+
+# For a Dask cluster of one-thread workers that says nothing, and serves HTTP on loopback alone.
+QUIET_CLUSTER = {
+    "threads_per_worker": 1,
+    "silence_logs": logging.CRITICAL,
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+}
 
 
 def wait_for(condition, seconds=180):
