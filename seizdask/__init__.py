@@ -10,11 +10,11 @@ from seizdask.errors import SeizdaskError
 
 if TYPE_CHECKING:
     from seizdask import plots
+    from seizdask.corpora.simulation import simulate
     from seizdask.features.custom import feature
     from seizdask.job.load import load_job
     from seizdask.pipeline.planning import plan
     from seizdask.pipeline.running import run
-    from seizdask.simulation import simulate
     from seizdask.study.core import open_study
     from seizdask.study.extraction import extract
 
@@ -28,7 +28,7 @@ _HOMES = {
     "open_study": "study.core",
     "plan": "pipeline.planning",
     "run": "pipeline.running",
-    "simulate": "simulation",
+    "simulate": "corpora.simulation",
 }
 
 

@@ -9,6 +9,17 @@ from numpy.typing import ArrayLike
 
 HOUR_S = 3600
 DAY_S = 86400
+SECONDS_PER = {
+    unit: seconds
+    for seconds, units in [
+        (1e-3, "ms msec millisecond milliseconds"),
+        (1.0, "s sec secs second seconds"),
+        (60.0, "m min mins minute minutes"),
+        (3600.0, "h hr hrs hour hours"),
+        (86400.0, "d day days"),
+    ]
+    for unit in units.split()
+}
 # Far below a sample period, far above the rounding error of a time of some years.
 EPSILON_S = 1e-6
 

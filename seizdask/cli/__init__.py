@@ -9,8 +9,8 @@ import typer
 
 from seizdask.cli import corpus_commands, job_commands, result_commands
 from seizdask.errors import RunStopped, SeizdaskError
-from seizdask.paths import storage_errors
 from seizdask.progress import messages_shown
+from seizdask.store.paths import storage_errors
 from seizdask.text import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

@@ -10,7 +10,7 @@ import typer
 
 from seizdask.cli.options import Settings, parsed
 from seizdask.errors import SeizdaskError, counted, listing
-from seizdask.paths import is_remote, locate
+from seizdask.store.paths import is_remote, locate
 
 SourceFolder = Annotated[str, typer.Argument(metavar="SOURCE", help="The corpus's folder, or an s3:// URL.")]
 
@@ -36,7 +36,7 @@ def inspect(
 ) -> None:
     """Show a corpus's patients, hours, channels, seizures and corrections, from headers and annotations."""
     from seizdask.corpora.tables import notes_table
-    from seizdask.terminal import notes_text
+    from seizdask.report.plain_text import notes_text
 
     corpus = _scan(source, {"format": corpus_format} | parsed(settings))
     print(json.dumps(_as_data(corpus), indent=1) if as_json else _as_text(corpus))
@@ -70,7 +70,7 @@ def _as_data(corpus: Any) -> dict[str, Any]:
 
 def _as_text(corpus: Any) -> str:
     from seizdask.corpora.tables import notes_table, patients_table, recordings_table, seizures_table
-    from seizdask.terminal import notes_text, paragraph, table_text
+    from seizdask.report.plain_text import notes_text, paragraph, table_text
     from seizdask.text import printable
 
     found = seizures_table(corpus).query("problem == ''")
@@ -94,7 +94,7 @@ def init(
     output: Annotated[str, typer.Option("--output", metavar="DIR", help="Where the job will put its study.")] = "study",
 ) -> None:
     """Write a commented job file that is fitted to a corpus."""
-    from seizdask.starter import starter_job
+    from seizdask.cli.job_template import job_template
 
     if job.exists():
         raise SeizdaskError(f"{job} exists already. Name another file with --job, or remove it.")
@@ -108,7 +108,7 @@ def init(
             else os.path.relpath(path, job.resolve().parent)
         )
 
-    job.write_text(starter_job(corpus, from_job(source), from_job(output)), encoding="utf-8")
+    job.write_text(job_template(corpus, from_job(source), from_job(output)), encoding="utf-8")
     print(job)
     typer.echo(f"Next: seizdask plan {job}, then seizdask run {job}", err=True)
 
@@ -122,7 +122,7 @@ def download(
     ] = None,
 ) -> None:
     """Fetch a public corpus from PhysioNet, and check its checksums."""
-    from seizdask.download import download as fetch
+    from seizdask.corpora.download import download as fetch
 
     failed = fetch(corpus, folder, [name for text in patients or () for name in text.replace(",", " ").split()], mirror)
     for name, reason in failed.items():

@@ -13,8 +13,8 @@ from seizdask.errors import SeizdaskError, counted
 
 
 def _report(study: Any, until: str | None = None) -> None:
-    from seizdask.findings import SIMULATED
-    from seizdask.terminal import results_text
+    from seizdask.cli.terminal import results_text
+    from seizdask.report.summary import SIMULATED
 
     parts = [f"The study is in {study.path}, up to and including the stage {until}."]
     if not until:
@@ -53,7 +53,7 @@ def plan(
     force: Force = False,
 ) -> None:
     """Say what a run would compute, why, at what cost, and with which seizures."""
-    from seizdask.terminal import notes_text
+    from seizdask.report.plain_text import notes_text
 
     planned = seizdask.plan(
         seizdask.load_job(job, source=source, output=output, cluster=cluster, settings=parsed(settings)), force=force

@@ -25,7 +25,7 @@ def parsed(settings: list[str] | None) -> dict[str, str]:
 
 
 def seconds(flag: str, text: str) -> float:
-    from seizdask.durations import parse_duration
+    from seizdask.job.durations import parse_duration
 
     try:
         return parse_duration(text)

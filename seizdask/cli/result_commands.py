@@ -9,7 +9,7 @@ import typer
 import seizdask
 from seizdask.cli.options import Settings, parsed, seconds
 from seizdask.errors import SeizdaskError, counted, suggestion
-from seizdask.paths import locate
+from seizdask.store.paths import locate
 
 
 def predict(
@@ -24,8 +24,8 @@ def predict(
     ] = False,
 ) -> None:
     """Apply a saved model to new recordings. For research only."""
-    from seizdask import prediction
-    from seizdask.findings import NOT_A_DEVICE
+    from seizdask.inference import prediction
+    from seizdask.report.summary import NOT_A_DEVICE
     from seizdask.store.files import write_bytes
     from seizdask.store.results import csv_bytes
 
@@ -55,7 +55,7 @@ def score(
     `time` is in seconds on the patient's timeline: the moment of the prediction, unless --window is given.
     --set takes the keys of an experiment, such as sph=10min or alarms.threshold=0.7.
     """
-    from seizdask.external_scores import score_table
+    from seizdask.evaluation.external import ScoringRules, score_table
     from seizdask.job.document import Document
     from seizdask.job.spec import ExperimentSpec
     from seizdask.job.validation import validated
@@ -71,5 +71,6 @@ def score(
     )
     document.put_all(parsed(settings))
     keys = validated(ExperimentSpec, document.data, document)
-    scores = score_table(table, opened._histories, keys, seconds("--window", window), stored["seed"])
+    rules = ScoringRules(str(keys.name), keys.horizons(), keys.alarm_rule(), stored["seed"])
+    scores = score_table(table, opened._histories, rules, seconds("--window", window))
     sys.stdout.write(csv_bytes(scores).decode())

@@ -12,7 +12,7 @@ from seizdask.corpora.model import Corpus, CorpusOptions, Note, Recording, Seizu
 from seizdask.corpora.seizure_checks import check_seizures
 from seizdask.corpora.tree import fingerprint, list_tree
 from seizdask.errors import SeizdaskError, listing, suggestion
-from seizdask.paths import is_remote
+from seizdask.store.paths import is_remote
 from seizdask.text import folded
 
 SIMULATED_MARK = "SIMULATED.txt"

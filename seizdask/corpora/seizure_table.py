@@ -10,9 +10,9 @@ from pathlib import Path, PurePosixPath
 from seizdask.corpora.model import Note, Seizure, SignalFile
 from seizdask.corpora.table_times import ELAPSED, TimeReader, without_unit
 from seizdask.corpora.tree import Tree
-from seizdask.durations import SECONDS_PER
 from seizdask.errors import SeizdaskError, listing, suggestion
 from seizdask.text import Numbers, folded, read_table
+from seizdask.timeline import SECONDS_PER
 
 _NAMES = {
     "file": {"file", "file name", "filename", "path", "file path", "filepath", "recording", "edf", "edf file"},

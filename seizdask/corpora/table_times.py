@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
 from seizdask.corpora.model import SignalFile
-from seizdask.durations import SECONDS_PER
 from seizdask.text import Numbers
-from seizdask.timeline import DAY_S
+from seizdask.timeline import DAY_S, SECONDS_PER
 
 _CLOCK = r"(\d{1,3})[:.](\d\d)[:.](\d\d(?:[.,]\d+)?)\s*([ap]m)?"
 _DATED = re.compile(rf"(\d{{1,4}})[-/.](\d\d?)[-/.](\d{{1,4}})[T ,]+{_CLOCK}", re.I)

@@ -10,7 +10,7 @@ from seizdask.corpora.clock import natural_key
 from seizdask.corpora.model import Note
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.keys import key_of
-from seizdask.paths import is_remote, s3_of
+from seizdask.store.paths import is_remote, s3_of
 
 MOST_FILES = 2_000_000
 MOST_DEPTH = 24

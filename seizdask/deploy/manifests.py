@@ -16,8 +16,8 @@ from seizdask.errors import SeizdaskError
 from seizdask.features.custom import Custom
 from seizdask.job.load import Job
 from seizdask.keys import key_of
-from seizdask.paths import is_remote
 from seizdask.plugins import Plugin
+from seizdask.store.paths import is_remote
 
 JOB_FOLDER = "/etc/seizdask"
 _MOST_CONFIG_BYTES = 900_000  # a ConfigMap holds 1 MiB

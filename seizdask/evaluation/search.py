@@ -96,7 +96,7 @@ class Search:
         return dict(enumerate(every[:-1] if self.tested else every[-1:]))
 
     def run(self, folder: StudyFolder) -> None:
-        from seizdask.evaluation.saving import save_final_model
+        from seizdask.inference.saving import save_final_model
 
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")
@@ -106,7 +106,7 @@ class Search:
 
     def _predicted(self, folder: StudyFolder) -> tuple[pd.DataFrame | None, list[Row]]:
         """Kept under a key of their own, so that another alarm rule costs no fit."""
-        from seizdask.evaluation import protocols
+        from seizdask.evaluation import cross_validation
         from seizdask.evaluation.fitting import CannotFit
 
         table = folder.kept / f"{self.fit_key}.parquet"
@@ -115,10 +115,10 @@ class Search:
             return pd.read_parquet(io.BytesIO(table.read_bytes())) if kept["n_windows"] else None, kept["folds"]
         candidates = self.candidates(folder)
         if self.heading.protocol != LEAKY:
-            tables, records = protocols.held_out(candidates, self.folds(), self.training, self.alarms)
+            tables, records = cross_validation.held_out(candidates, self.folds(), self.training, self.alarms)
         else:
             try:
-                tables, records = protocols.shuffled(candidates[0], self.tested[0], self.training)
+                tables, records = cross_validation.shuffled(candidates[0], self.tested[0], self.training)
             except CannotFit as reason:
                 tables = []
                 records = [{"patient": self.tested[0], "fold": 0, "status": str(reason)}]

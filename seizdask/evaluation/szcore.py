@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from seizdask.evaluation.settings import LEAKY, Experiment
-from seizdask.paths import safe_name
+from seizdask.store.paths import safe_name
 from seizdask.timeline import Spans
 
 _HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"

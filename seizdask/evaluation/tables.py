@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seizdask.evaluation.design import Design
+from seizdask.evaluation.experiments import Design
 from seizdask.evaluation.settings import LEAKY, Experiment, Input
 from seizdask.schema import PROTOCOLS, SCORE_COLUMNS, SCORE_KEY
 from seizdask.scoring.across_patients import compare_horizons, summarise

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 
-from seizdask.durations import parse_duration, spelt
 from seizdask.errors import suggestion
 from seizdask.job.document import Unquoted
+from seizdask.job.durations import parse_duration, spelt
 
 
 class KeyProblem(ValueError):

@@ -20,8 +20,8 @@ from seizdask.job.experiment_settings import ExperimentResolver
 from seizdask.job.feature_settings import resolve_feature
 from seizdask.job.spec import ExperimentSpec, JobSpec
 from seizdask.job.validation import validated
-from seizdask.paths import locate
 from seizdask.plugins import Plugin
+from seizdask.store.paths import locate
 from seizdask.text import read_text
 
 

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from seizdask.convert import conversions, corpus_layout
 from seizdask.corpora.scan import scan
 from seizdask.corpora.tables import recordings_table, seizures_table
-from seizdask.evaluation.design import Design
+from seizdask.evaluation.experiments import Design
 from seizdask.evaluation.settings import Case
 from seizdask.features.base import Cleaning
 from seizdask.features.cleaning import IcaFit
 from seizdask.features.compute import Request
+from seizdask.features.conversion import conversions, corpus_layout
 from seizdask.features.signal import StoredSignal
 from seizdask.features.sources import Patient
 from seizdask.features.stored import feature_layout, request_key, requests_for

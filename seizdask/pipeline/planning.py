@@ -25,7 +25,7 @@ class Plan:
     patients: list[str]
 
     def __str__(self) -> str:
-        from seizdask.terminal import plan_text
+        from seizdask.pipeline.plan_text import plan_text
 
         return plan_text(self.work, self.seizures, self.patients)
 

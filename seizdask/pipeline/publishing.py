@@ -10,17 +10,17 @@ import yaml
 
 from seizdask.cluster.preflight import versions
 from seizdask.errors import listing
-from seizdask.evaluation.design import Design
+from seizdask.evaluation.experiments import Design
 from seizdask.evaluation.ledger import ledger
 from seizdask.evaluation.search import Search
 from seizdask.evaluation.szcore import events_files
 from seizdask.evaluation.tables import result_tables
 from seizdask.keys import key_of
-from seizdask.paths import safe_name
 from seizdask.pipeline.kept import Kept
 from seizdask.pipeline.stages import Stages
 from seizdask.schema import SCORE_KEY, VERSION
 from seizdask.store import files, results
+from seizdask.store.paths import safe_name
 
 
 def publish(stages: Stages, laid_out: Design, failed: dict[str, str], force: bool) -> None:

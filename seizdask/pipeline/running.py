@@ -12,7 +12,6 @@ from seizdask.cluster.preflight import Preflight, versions
 from seizdask.cluster.workers import Workers, is_disk_full
 from seizdask.errors import RunStopped, SeizdaskError, counted
 from seizdask.job.load import Job, load_job
-from seizdask.paths import is_remote, storage_errors
 from seizdask.pipeline import changes
 from seizdask.pipeline.blueprint import Blueprint
 from seizdask.pipeline.kept import Kept
@@ -20,10 +19,11 @@ from seizdask.pipeline.publishing import publish
 from seizdask.pipeline.record import RunRecord
 from seizdask.pipeline.stages import Stages
 from seizdask.progress import messages_shown
+from seizdask.report.plain_text import remarks_on_many
 from seizdask.store import files, results
 from seizdask.store.lock import Lease, holding
+from seizdask.store.paths import is_remote, storage_errors
 from seizdask.study.core import Study, open_study
-from seizdask.terminal import remarks_on_many
 from seizdask.timeline import HOUR_S
 
 if TYPE_CHECKING:

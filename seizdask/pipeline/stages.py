@@ -14,7 +14,7 @@ import pandas as pd
 from seizdask.cluster.workers import Outcome, Workers
 from seizdask.corpora.model import Note
 from seizdask.corpora.tables import notes_table
-from seizdask.evaluation.design import Design
+from seizdask.evaluation.experiments import Design
 from seizdask.features.compute import needed
 from seizdask.features.quality_summary import QUALITY_COLUMNS, QualitySummary
 from seizdask.features.sources import StoredMaps

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from seizdask.findings import protocol_label
 from seizdask.job.spec import ExperimentSpec
 from seizdask.plots.recordings import draw_states
 from seizdask.plots.style import (
@@ -28,7 +27,8 @@ from seizdask.plots.style import (
 )
 from seizdask.scoring.alarms import Forecast
 from seizdask.scoring.labels import Labels
-from seizdask.study.core import Study, rows_where
+from seizdask.study.core import Study
+from seizdask.study.rows import protocol_label, rows_where
 from seizdask.timeline import HOUR_S
 
 _ALARM_STYLE = {

@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from seizdask.errors import SeizdaskError, suggestion
-from seizdask.findings import protocol_label
 from seizdask.plots.style import (
     BLUE,
     GREY,
@@ -24,7 +23,8 @@ from seizdask.plots.style import (
     without,
 )
 from seizdask.schema import BANDS_HZ
-from seizdask.study.core import Study, rows_where
+from seizdask.study.core import Study
+from seizdask.study.rows import protocol_label, rows_where
 
 _MOST_BARS = 24
 

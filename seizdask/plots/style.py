@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seizdask.errors import SeizdaskError
-from seizdask.findings import described, headline, protocol_label
-from seizdask.study.core import Study, rows_where
+from seizdask.study.core import Study
+from seizdask.study.rows import described, headline, protocol_label, rows_where
 from seizdask.timeline import HOUR_S
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (

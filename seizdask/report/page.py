@@ -1,4 +1,4 @@
-"""Gather a study's findings, figures and tables into the page."""
+"""Gather a study's conclusions, figures and tables into the page."""
 
 from __future__ import annotations
 
@@ -15,12 +15,14 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from seizdask import findings, plots
+from seizdask import plots
 from seizdask.corpora.tables import patients_table
 from seizdask.plots.style import NothingToPlot
 from seizdask.report.methods import methods
+from seizdask.report.summary import NOT_A_DEVICE, SIMULATED, conclusions, published_figures, side_by_side
 from seizdask.study.core import Study
 from seizdask.study.overview import facts
+from seizdask.study.rows import protocol_label
 
 MOST_PATIENT_SECTIONS = 60
 MOST_ROWS = 2000
@@ -96,7 +98,7 @@ def _experiment(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]
     intervals = [
         f"{a:.2f}–{b:.2f}" if pd.notna(a) else None for a, b in zip(summary.auc_low, summary.auc_high, strict=True)
     ]
-    shown = summary.assign(protocol=summary.protocol.map(findings.protocol_label), **{"95% interval": intervals})
+    shown = summary.assign(protocol=summary.protocol.map(protocol_label), **{"95% interval": intervals})
     columns = [
         "input",
         "sph_min",
@@ -115,12 +117,12 @@ def _experiment(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]
         "false_detections_per_day",
         "event_f1",
     ]
-    compared = horizons.assign(protocol=horizons.protocol.map(findings.protocol_label))
+    compared = horizons.assign(protocol=horizons.protocol.map(protocol_label))
     return {
         "name": name,
-        "findings": list(findings.findings(scores, controls)),
+        "conclusions": list(conclusions(scores, controls)),
         "pictures": [picture for draw in draws if (picture := _picture(draw, study, experiment=name))],
-        "published": _table(findings.published_figures(summary)),
+        "published": _table(published_figures(summary)),
         "summary": _table(shown[columns]),
         "horizons": _table(compared[["input", "protocol", "kruskal_wallis_p", "n_shared_seizures", "paired_p"]]),
     }
@@ -132,7 +134,7 @@ def _patient(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]:
         picture = _picture(plots.timeline, study, name)
     key = ["experiment", "input", "sph_min"]
     honest = scores[scores.protocol != "shuffled"]
-    table = findings.side_by_side(scores, key, "auc")
+    table = side_by_side(scores, key, "auc")
     table = table.rename(columns={column: f"AUC, {column}" for column in table if column not in key})
     if len(honest):
         alarms = honest[honest.protocol == honest.protocol.iloc[0]][
@@ -190,8 +192,8 @@ def render(study: Study) -> str:
     return template.get_template("page.html").render(
         name=study.path.name,
         about=about,
-        simulated=findings.SIMULATED if study.simulated else "",
-        not_a_device=findings.NOT_A_DEVICE,
+        simulated=SIMULATED if study.simulated else "",
+        not_a_device=NOT_A_DEVICE,
         remarks=study.job["remarks"],
         experiments=[_experiment(study, str(name), rows) for name, rows in scores.groupby("experiment", sort=False)],
         overview=_table(_patients_overview(study)),

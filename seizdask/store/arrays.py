@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seizdask.keys import key_of
-from seizdask.paths import is_remote
 from seizdask.schema import FORMAT_VERSION, VERSION, Variable
 from seizdask.store import files
 from seizdask.store.lock import Lease
+from seizdask.store.paths import is_remote
 
 _TIMES_PER_CHUNK = 1 << 20
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from seizdask.paths import is_remote, s3_of
+from seizdask.store.paths import is_remote, s3_of
 
 
 def write_bytes(path: Path, data: bytes) -> None:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from seizdask.errors import SeizdaskError, listing
-from seizdask.paths import is_remote, s3_of
 from seizdask.schema import FORMAT_VERSION
 from seizdask.store import files
+from seizdask.store.paths import is_remote, s3_of
 
 _IGNORED = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".ipynb_checkpoints"}
 

@@ -15,10 +15,11 @@ import pandas as pd
 import yaml
 
 from seizdask.errors import SeizdaskError, suggestion
-from seizdask.paths import locate, storage_errors
 from seizdask.store import files, results
 from seizdask.store.arrays import storage_options, stored_attrs, zarr_location
 from seizdask.store.folder import StudyFolder
+from seizdask.store.paths import locate, storage_errors
+from seizdask.study.rows import rows_where
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -205,17 +206,3 @@ class Study:
         from seizdask.study.overview import as_html
 
         return as_html(self)
-
-
-def rows_where(table: pd.DataFrame, **chosen: Any) -> pd.DataFrame:
-    """The rows with these values. A value that no row has is an error that lists the ones there are."""
-    for column, value in chosen.items():
-        if column not in table:
-            raise SeizdaskError(f"{column!r} is not a column. {suggestion(column, table.columns)}")
-        matching = table[table[column].isna() if pd.isna(value) else table[column] == value]
-        if matching.empty:
-            raise SeizdaskError(
-                f"No result has {column}={value!r}. {suggestion(str(value), map(str, table[column].unique()))}"
-            )
-        table = matching
-    return table

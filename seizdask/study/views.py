@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from seizdask.durations import parse_duration
 from seizdask.errors import SeizdaskError
 from seizdask.job.document import Document
+from seizdask.job.durations import parse_duration
 from seizdask.job.spec import ExperimentSpec
 from seizdask.job.validation import validated
 from seizdask.scoring.labels import STATES, LabelRules, Labels

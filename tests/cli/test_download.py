@@ -5,7 +5,7 @@ from urllib.parse import unquote
 
 import pytest
 
-from seizdask import download
+from seizdask.corpora import download
 
 FILES = {"RECORDS": b"index", "chb01/chb01_01.edf": bytes(range(256)) * 1000, "chb02/chb02_16+.edf": b"plus"}
 BIG = "chb01/chb01_01.edf"

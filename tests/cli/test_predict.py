@@ -8,7 +8,7 @@ import pytest
 import skops.io
 from sklearn.preprocessing import FunctionTransformer
 
-from seizdask import prediction
+from seizdask.inference import prediction
 from tests.support import corpora, jobs, needs
 
 MODEL = "models/main/power/sph0.5/patient-anna.model"

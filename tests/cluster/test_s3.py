@@ -3,9 +3,9 @@ import sys
 import pytest
 
 import seizdask
-from seizdask.paths import locate
 from seizdask.store import lock
 from seizdask.store.folder import StudyFolder
+from seizdask.store.paths import locate
 from tests.support import jobs, needs
 from tests.support.processes import free_ports, is_listening, started, wait_for
 

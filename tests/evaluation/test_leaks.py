@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from seizdask.evaluation import fitting, protocols, scores
+from seizdask.evaluation import cross_validation, fitting, scores
 from seizdask.evaluation.settings import Training
 from seizdask.models.registry import Model
 from seizdask.scoring import alarms, folds
@@ -84,7 +84,7 @@ def test_the_time_next_to_held_out_data_changes_nothing_either(embargo_s):
 def alarms_before(moment_s, patient, guard=lambda fold: fold):
     labels = Labels(patient.history, LabelRules())
     numbered = dict(enumerate(map(guard, folds_of("chronological", labels))))
-    tables, records = protocols.held_out([candidate({"p": patient})], numbered, TRAINING, CHOSEN)
+    tables, records = cross_validation.held_out([candidate({"p": patient})], numbered, TRAINING, CHOSEN)
     raised = scores.score_timeline(pd.concat(tables), records, labels, labels.used, CHOSEN, 1, 0).alarms
     votes = pd.concat(tables).query(f"time + {WINDOW_S} <= {moment_s}").probability.tolist()
     return [alarm["time"] for alarm in raised if alarm["time"] <= moment_s], votes

@@ -5,9 +5,9 @@ import functools
 import pytest
 
 import seizdask
+from seizdask.cli.terminal import results_text
 from seizdask.job.load import bundled_jobs
 from seizdask.schema import FORMAT_NAMES
-from seizdask.terminal import results_text
 from tests.support import jobs, layouts, needs
 
 SMALLER = {"labels": jobs.LABELS, "sph": ["30s"], "embargo": "30s", "folds": 2, "max_windows": 40}

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import seizdask
-from seizdask import prediction
+from seizdask.inference import prediction
 from tests.support import corpora, jobs, needs
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from seizdask.evaluation import protocols, scores
+from seizdask.evaluation import cross_validation, scores
 from seizdask.evaluation.examples import Examples
 from seizdask.evaluation.fitting import Candidate
 from seizdask.evaluation.settings import Input, Training
@@ -84,8 +84,8 @@ def score(patient, protocol, rules=None, training=SMALL_FOREST, alarms=None, tri
     labels = Labels(patient.history, rules or LabelRules())
     one = candidate({"p": patient}, labels.rules)
     if protocol == "shuffled":
-        return scores.score_windows(protocols.shuffled(one, "p", training)[0][0], labels, labels.used)
-    tables, records = protocols.held_out([one], dict(enumerate(folds_of(protocol, labels))), training, alarms)
+        return scores.score_windows(cross_validation.shuffled(one, "p", training)[0][0], labels, labels.used)
+    tables, records = cross_validation.held_out([one], dict(enumerate(folds_of(protocol, labels))), training, alarms)
     fitted = [record for record in records if record["status"] == "ok"]
     predictions = pd.concat(tables).sort_values("time", ignore_index=True)
     return scores.score_timeline(predictions, fitted, labels, labels.used, alarms, tries, seed=0)

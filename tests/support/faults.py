@@ -15,7 +15,9 @@ from pathlib import Path
 from tests.support.processes import QUIET_CLUSTER
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["seizdask.pipeline.running", "seizdask.evaluation.protocols", "seizdask.report.page"])
+_FORKS.set_forkserver_preload(
+    ["seizdask.pipeline.running", "seizdask.evaluation.cross_validation", "seizdask.report.page"]
+)
 _CHANGES = ("os.rename", "os.remove", "os.link", "os.rmdir")
 DISK_FULL = 3
 

@@ -10,7 +10,7 @@ from seizdask.corpora.mne_file import open_with_mne
 from seizdask.corpora.model import CorpusOptions, Note, Recording, Seizure, SignalFile
 from seizdask.corpora.tree import Tree
 from seizdask.errors import SeizdaskError, UnreadableFile
-from seizdask.paths import is_remote
+from seizdask.store.paths import is_remote
 
 EDF_ENDINGS = (".edf", ".bdf")
 

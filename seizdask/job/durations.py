@@ -2,17 +2,8 @@
 
 import re
 
-SECONDS_PER = {
-    unit: seconds
-    for seconds, units in [
-        (1e-3, "ms msec millisecond milliseconds"),
-        (1.0, "s sec secs second seconds"),
-        (60.0, "m min mins minute minutes"),
-        (3600.0, "h hr hrs hour hours"),
-        (86400.0, "d day days"),
-    ]
-    for unit in units.split()
-}
+from seizdask.timeline import SECONDS_PER
+
 _PART = re.compile(r"\s*(\d+(?:\.\d*|,\d\d?)?|\.\d+)\s*([a-z]+)")
 _LONGEST_S = 366 * 86400
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,10 @@ import numpy as np
 import pandas as pd
 
 from seizdask.errors import SeizdaskError, suggestion
-from seizdask.job.spec import ExperimentSpec
 from seizdask.keys import seed_for
 from seizdask.schema import SCORE_COLUMNS
 from seizdask.scoring.alarms import AlarmRule, Forecast
-from seizdask.scoring.labels import History, Labels
+from seizdask.scoring.labels import History, LabelRules, Labels
 from seizdask.scoring.metrics import brier_scores, window_scores
 from seizdask.scoring.verdict import Row, judge
 from seizdask.text import Numbers, folded, read_table
@@ -29,6 +29,16 @@ _TITLES = {
     "probability": {"probability", "prob", "proba"},
 }
 _SLACK_S = 0.05
+
+
+@dataclass(frozen=True)
+class ScoringRules:
+    """The part of an experiment that does not concern its model."""
+
+    name: str
+    horizons: tuple[LabelRules, ...]
+    alarms: AlarmRule
+    seed: int
 
 
 def _meaning(title: str) -> str | None:
@@ -93,21 +103,19 @@ def _checked(path: Path, patient: str, rows: np.ndarray, history: History, windo
     return rows[:, 1:]
 
 
-def score_table(
-    path: Path, histories: Mapping[str, History], keys: ExperimentSpec, window_s: float, seed: int
-) -> pd.DataFrame:
+def score_table(path: Path, histories: Mapping[str, History], rules: ScoringRules, window_s: float) -> pd.DataFrame:
     """A row for each patient of the study and each horizon, with the columns of results/scores.csv."""
-    rule = keys.alarm_rule()
+    rule, tries = rules.alarms, len(rules.horizons)
     if rule.threshold is None:
         raise SeizdaskError(
             "alarms.threshold is `auto`, which needs training data. Give one: --set alarms.threshold=0.5"
         )
     forecasts, rows = read_forecasts(path, histories, window_s), []
-    for rules in keys.horizons():
+    for horizon in rules.horizons:
         for patient, history in histories.items():
-            row = {"experiment": keys.name, "input": path.name, "protocol": "external", "sph_min": rules.sph_s / 60}
+            row = {"experiment": rules.name, "input": path.name, "protocol": "external", "sph_min": horizon.sph_s / 60}
             scored = _score(
-                forecasts.get(patient), Labels(history, rules), rule, window_s, len(keys.sph), seed_for(seed, patient)
+                forecasts.get(patient), Labels(history, horizon), rule, window_s, tries, seed_for(rules.seed, patient)
             )
             rows.append(row | {"patient": patient} | scored)
     return pd.DataFrame(rows, columns=SCORE_COLUMNS).astype(dict.fromkeys(["n_seizures", "n_windows"], "Int64"))

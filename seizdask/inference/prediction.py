@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seizdask.convert import quantise
 from seizdask.corpora import channel_space, clock
 from seizdask.corpora.channels import montage_of
 from seizdask.corpora.formats.base import open_signal_file
@@ -24,6 +23,7 @@ from seizdask.evaluation.fitting import predict, risk
 from seizdask.evaluation.settings import Input, QualityRule, Term
 from seizdask.features.base import Cleaning, Feature
 from seizdask.features.cleaning import artefacts_from, fit_on, fitting_time
+from seizdask.features.conversion import quantise
 from seizdask.features.custom import Custom
 from seizdask.features.sources import LiveMaps
 from seizdask.job.feature_settings import KINDS

@@ -1,6 +1,6 @@
 import pytest
 
-from seizdask.durations import parse_duration, spelt
+from seizdask.job.durations import parse_duration, spelt
 
 
 @pytest.mark.parametrize(

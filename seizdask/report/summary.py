@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from seizdask.errors import counted
 from seizdask.scoring.chance import SIGNIFICANCE
+from seizdask.study.rows import described, headline, protocol_label, same_horizon
 
 SIMULATED = "The data is SIMULATED. No figure here comes from a patient."
 NOT_A_DEVICE = "seizdask is research software, not a medical device. Do not use it to care for a patient."
@@ -19,32 +19,7 @@ _LEAK_FREE = {
 }
 
 
-def protocol_label(protocol: str) -> str:
-    return {"shuffled": "shuffled (leaky)", "seizure": "by seizure", "patient": "by patient"}.get(protocol, protocol)
-
-
-def headline(scores: pd.DataFrame) -> dict[str, Any]:
-    """The rows to show first. They are fixed by the job's order, never by which scored best."""
-    scored = scores[scores.status == "ok"]
-    rows = scored if len(scored) else scores
-    rows = rows[rows.experiment == rows.experiment.iloc[0]]
-    honest = rows[rows.protocol != "shuffled"]
-    rows = honest if len(honest) else rows
-    selected = rows[rows.input == "selected"]
-    return (selected if len(selected) else rows).iloc[0][["experiment", "input", "protocol", "sph_min"]].to_dict()
-
-
-def described(row: dict[str, Any], detection: bool = False) -> str:
-    if row["input"] == "selected":
-        return "the input and horizon chosen on training data"
-    return row["input"] if detection else f"{row['input']} at SPH {row['sph_min']:g} min"
-
-
-def same_horizon(table: pd.DataFrame, sph_min: float) -> pd.Series:
-    return table.sph_min.isna() if pd.isna(sph_min) else table.sph_min == sph_min
-
-
-def findings(scores: pd.DataFrame, controls: pd.DataFrame) -> Iterator[str]:
+def conclusions(scores: pd.DataFrame, controls: pd.DataFrame) -> Iterator[str]:
     """Sentences on one experiment's rows."""
     ok = scores[scores.status == "ok"]
     if ok.empty:

@@ -14,7 +14,7 @@ def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def starter_job(corpus: Corpus, source: str, output: str) -> str:
+def job_template(corpus: Corpus, source: str, output: str) -> str:
     known = histories(recordings_table(corpus), seizures_table(corpus))
     labels = [Labels(history, LabelRules()) for history in known.values()]
     can_predict = any(each.used.any() and (each.spans["interictal"] & each.history.recorded).total_s for each in labels)

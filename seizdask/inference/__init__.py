@@ -1,0 +1,1 @@
+"""Fit final models, save them, and apply them to new recordings."""

@@ -1,0 +1,56 @@
+"""Tables and paragraphs as plain text."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterable
+
+import pandas as pd
+
+from seizdask.errors import listing
+from seizdask.text import printable
+
+_WIDTH = 100
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value):
+        return "-"
+    return f"{value:,.2f}" if isinstance(value, float) else str(value)
+
+
+def table_text(table: pd.DataFrame, most_rows: int | None = None) -> str:
+    if "sph_min" in table:
+        table = table.assign(sph_min=table.sph_min.map("{:g}".format, na_action="ignore")).rename(
+            columns={"sph_min": "SPH"}
+        )
+    columns = []
+    for name in table:
+        cells = [str(name), *map(_cell, table[name][:most_rows])]
+        width = max(map(len, cells))
+        columns.append([cell.rjust(width) if table[name].dtype.kind in "fiu" else cell.ljust(width) for cell in cells])
+    lines = ["  " + "  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+    return "\n".join(lines + [f"  … and {len(table) - len(lines) + 1:,} more"] * (len(table) >= len(lines)))
+
+
+def paragraph(text: str, bullet: str = "") -> str:
+    return textwrap.fill(
+        text,
+        _WIDTH,
+        initial_indent=bullet,
+        subsequent_indent=" " * len(bullet),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def remarks_on_many(notes: Iterable[tuple[str, str]]) -> list[str]:
+    """From (subject, text) pairs. The same remark on many files is said once."""
+    subjects = defaultdict(list)
+    for subject, text in notes:
+        subjects[text].append(subject)
+    return [f"{listing(names)}: {text}" if any(names) else text for text, names in subjects.items()]
+
+
+def notes_text(notes: pd.DataFrame) -> str:
+    remarks = remarks_on_many(zip(notes.subject, notes.text, strict=True))
+    return printable("\n".join(paragraph(remark, "  - ") for remark in remarks))
