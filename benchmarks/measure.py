@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 import resource
 import subprocess
@@ -20,6 +21,9 @@ from threadpoolctl import threadpool_limits
 import seizdask
 from seizdask.corpora.formats.chbmit import CHANNELS
 from tests.support.jobs import COMMAND
+from tests.support.needs import ROOT
+
+RELEASED = "636ffa8"
 
 
 def show(name: str, value: object) -> None:
@@ -78,16 +82,29 @@ class Ran:
     stages: dict[str, dict[str, float]]
 
     def stage_s(self, *names: str) -> float:
-        return sum(self.stages[name]["seconds"] for name in names)
+        """Stages overlap, so this is the longest of them."""
+        return max(self.stages[name]["seconds"] for name in names)
 
 
-def run(job: Path, *flags: str, workers: int = 2) -> Ran:
+@contextlib.contextmanager
+def versions() -> Iterator[dict[str, dict[str, str]]]:
+    """The environment in which a process runs the released commit, and that of this checkout."""
+    with scratch() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASED, "seizdask", "jobs"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield {
+            name: os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [first, ROOT])), "PYTHONSAFEPATH": "1"}
+            for name, first in [("released", folder), ("now", ROOT)]
+        }
+
+
+def run(job: Path, *flags: str, workers: int = 2, env: dict[str, str] | None = None) -> Ran:
     """`seizdask run`, from its start to its exit. Its CPU time is right only if no other run ends meanwhile."""
     command = [*COMMAND, "run", str(job), "--set", f"cluster.workers={workers}", *flags]
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     began = time.monotonic()
     peaks = {}
-    with job.with_name("log.txt").open("w") as log, psutil.Popen(command, stdout=log, stderr=log) as process:
+    with job.with_name("log.txt").open("w") as log, psutil.Popen(command, stdout=log, stderr=log, env=env) as process:
         family, looks = [process], 0
         while True:
             with contextlib.suppress(psutil.Error, OSError):

@@ -23,13 +23,14 @@ def maps_of(patient: Path, folder: Path, copies: int, experiments: list[dict[str
 def two_workers(patient: Path) -> None:
     """Two patients on one worker, on two, and as two commands side by side. Stages are timed without start-up."""
     with scratch() as folder, ThreadPoolExecutor(2) as pool:
-        one, two = (run(maps_of(patient, folder / str(n), 2, [SEARCHES]), workers=n) for n in (1, 2))
-        apart = list(pool.map(lambda name: run(maps_of(patient, folder / name, 1, [SEARCHES]), workers=1), "ab"))
-    for stages in (["convert", "features"], ["searches"]):
-        gain, independent = (
-            one.stage_s(*stages) / max(ran.stage_s(*stages) for ran in runs) for runs in ([two], apart)
-        )
-        show(f"{stages[-1]}, gain of two workers and of two commands", f"{gain:.2f}, {independent:.2f}")
+        jobs = {name: maps_of(patient, folder / name, 1 + name.isdigit(), [SEARCHES]) for name in "12ab"}
+        for stage, flags in [("features", ["--until", "features"]), ("searches", [])]:
+            one, two = (run(jobs[str(n)], *flags, workers=n) for n in (1, 2))
+            apart = [each.result() for each in [pool.submit(run, jobs[name], *flags, workers=1) for name in "ab"]]
+            gain, independent = (
+                one.stage_s(stage) / max(ran.stage_s(stage) for ran in runs) for runs in ([two], apart)
+            )
+            show(f"{stage}, gain of two workers and of two commands", f"{gain:.2f}, {independent:.2f}")
 
 
 def ten_times(patient: Path) -> None:

@@ -5,7 +5,8 @@ from sklearn.datasets import make_classification
 
 from benchmarks import library
 from benchmarks.measure import cpu_s, show
-from seizdask.models.registry import JIANG_GRID, Model
+from seizdask.models.model import Model
+from seizdask.models.registry import JIANG_GRID
 from seizdask.models.search import search
 
 

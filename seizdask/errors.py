@@ -16,6 +16,22 @@ class RunStopped(SeizdaskError):
     """The run cannot go on, through no fault of the job: a full disk, say. What it finished is kept."""
 
 
+class PartsFailed(Exception):
+    """Some of a task's files or features failed, and the rest did not."""
+
+    def __init__(self, errors: dict[str, str]) -> None:
+        super().__init__(errors)
+        self.errors = errors
+
+
+class StudyChanged(SeizdaskError):
+    def __init__(self, study: object) -> None:
+        super().__init__(study)
+
+    def __str__(self) -> str:
+        return f"A run has changed {self.args[0]} since it was opened. Open it again with seizdask.open_study."
+
+
 def suggestion(wrong: str, valid: Iterable[str]) -> str:
     """A sentence that offers the nearest valid spelling, or else lists the choices."""
     by_folded = {choice.casefold(): choice for choice in valid}

@@ -1,24 +1,27 @@
-"""Keys that say whether a stored result is still the one that a job asks for."""
+"""Keys that say whether a stored result is still the one that a job asks for.
 
-import dataclasses
+A key is made of plain data that its owner lists by hand, so renaming a class or a field changes none.
+tests/pipeline/test_keys.py pins them: a changed key makes every user's study stale.
+"""
+
 import hashlib
 import json
+from typing import Any
+
+
+def _listed(array: Any) -> object:
+    if not hasattr(array, "tolist"):
+        raise TypeError(f"no key can be made of a {type(array).__name__}")
+    return array.tolist()
+
+
+_ENCODER = json.JSONEncoder(default=_listed, sort_keys=True, separators=(",", ":"))
 
 
 def key_of(*parts: object) -> str:
-    """A digest of plain data, dataclasses and arrays, the same in every process."""
-    text = json.dumps(parts, default=_plain, sort_keys=True, separators=(",", ":"))
-    return hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
+    """A digest of plain data and arrays, the same in every process."""
+    return hashlib.blake2b(_ENCODER.encode(parts).encode(), digest_size=12).hexdigest()
 
 
 def seed_for(*parts: object) -> int:
     return int(key_of(*parts)[:7], 16)
-
-
-def _plain(value: object) -> object:
-    if dataclasses.is_dataclass(value):
-        fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.metadata.get("key", True)}
-        return [type(value).__name__, fields]
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"no key can be made of a {type(value).__name__}")

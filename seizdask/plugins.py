@@ -33,10 +33,14 @@ class Plugin:
     module: str
     name: str
     digest: str  # of the source, so that an edit makes results stale
-    sources: tuple[tuple[str, bytes], ...] = field(default=(), repr=False, metadata={"key": False})
+    sources: tuple[tuple[str, bytes], ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
         return f"{self.module}:{self.name}"
+
+    @property
+    def key_parts(self) -> list[object]:
+        return ["Plugin", {"module": self.module, "name": self.name, "digest": self.digest}]
 
     def packages(self) -> set[str]:
         """The top-level modules of the user's own files."""
@@ -89,7 +93,8 @@ def _sources(module: str, folder: Path, within: str = "") -> dict[str, bytes]:
     waiting = [module]
     while waiting:
         parts = waiting.pop().split(".")
-        if within and parts[0] != within:
+        # In the root of a clone, seizdask itself lies beside the job. A second copy would have classes of its own.
+        if parts[0] != within and (within or parts[0] == "seizdask"):
             continue
         packages = ["/".join([*parts[:i], "__init__.py"]) for i in range(1, len(parts) + 1)]
         for relative in [*packages, f"{'/'.join(parts)}.py"]:

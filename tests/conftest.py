@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import filelock
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 import seizdask
 from tests.support import corpora, jobs
+from tests.support.growing import Growing
 from tests.support.processes import QUIET_CLUSTER
 
 settings.register_profile(
@@ -65,3 +67,18 @@ def demo(tmp_path_factory):
             assert ran.returncode == 0, ran.stderr
             (folder / "stdout.txt").write_text(ran.stdout)
     return seizdask.open_study(folder / "study")
+
+
+@pytest.fixture(scope="session")
+def _grown(tmp_path_factory, source, client):
+    made = Growing(tmp_path_factory.mktemp("grown"), source, client)
+    made.run()
+    return made
+
+
+@pytest.fixture
+def growing(tmp_path, _grown, client):
+    """The plainest job's finished study, with a corpus of its own to edit."""
+    made = Growing(tmp_path, _grown.source, client)
+    shutil.copytree(_grown.folder / "kept", tmp_path / "kept")
+    return made

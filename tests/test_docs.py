@@ -7,11 +7,11 @@ import typer
 import yaml
 
 import seizdask
+from docs import render_columns
 from seizdask.cli import app
 from seizdask.job import cluster_spec, spec
 from seizdask.job.fields import Section
 from seizdask.job.load import bundled_jobs
-from seizdask.schema import SCORE_COLUMNS
 from seizdask.study.core import Study
 from tests.support.needs import ROOT
 
@@ -33,15 +33,18 @@ def flags():
     [
         ("job", keys_in(spec) | flags()),
         ("clusters", keys_in(cluster_spec)),
-        ("results", set(SCORE_COLUMNS)),
         ("methods", set(bundled_jobs())),
-        ("python", {*seizdask.__all__, *seizdask.plots.__all__, *(name for name in vars(Study) if name[0] != "_")}),
+        ("python", {*seizdask.__all__, *seizdask.plots.__all__, *(name for name in dir(Study) if name[0] != "_")}),
     ],
 )
 def test_every_public_name_is_described(page, names):
     code = re.findall(r"`([^`\n]+)`", (ROOT / "docs" / f"{page}.md").read_text())
     assert names
     assert names - set(re.findall(r"[\w-]+", " ".join(code))) == set()
+
+
+def test_the_page_of_columns_is_up_to_date():
+    assert render_columns.PAGE.read_text() == render_columns.text(), "run python -m docs.render_columns"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -3,6 +3,7 @@ import pytest
 
 import seizdask
 from tests.support import jobs
+from tests.support.needs import ROOT
 
 MINE = """
 import numpy as np
@@ -70,3 +71,9 @@ def test_a_function_that_fails_on_the_signal_spares_the_other_experiments(job, c
     study = jobs.run(job, client)
     assert "line_length fails: AssertionError" in study.failures.error[0]
     assert study.scores.status.str[:20].tolist() == ["ok", "ok", "failed: feature mine", "failed: feature mine"]
+
+
+def test_a_job_in_the_root_of_a_clone_does_not_carry_seizdask_along(job, client):
+    job.with_name("seizdask").symlink_to(ROOT / "seizdask")
+    assert {name for name, _ in seizdask.load_job(job).plugins[0].sources} == {"mylab.py", "mylab_scale.py"}
+    assert jobs.run(job, client).failures.empty

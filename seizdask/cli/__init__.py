@@ -15,9 +15,17 @@ from seizdask.text import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    job_commands.demo, corpus_commands.inspect, corpus_commands.init, job_commands.plan, job_commands.run,
-    result_commands.predict, result_commands.score, job_commands.deploy, corpus_commands.download,
-):  # fmt: skip
+    job_commands.demo,
+    corpus_commands.inspect,
+    corpus_commands.init,
+    job_commands.plan,
+    job_commands.run,
+    job_commands.prune,
+    result_commands.predict,
+    result_commands.score,
+    job_commands.deploy,
+    corpus_commands.download,
+):
     app.command()(command)
 
 

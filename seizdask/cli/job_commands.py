@@ -14,17 +14,19 @@ from seizdask.errors import SeizdaskError, counted
 
 def _report(study: Any, until: str | None = None) -> None:
     from seizdask.cli.terminal import results_text
-    from seizdask.report.summary import SIMULATED
+    from seizdask.report.plain_text import paragraph
+    from seizdask.report.summary import SIMULATED, gone_text
+    from seizdask.text import printable
 
+    home, gone = study._folder.home, printable(paragraph(gone_text(study._record["gone"])))
     parts = [f"The study is in {study.path}, up to and including the stage {until}."]
     if not until:
         summary = results_text(study.scores, study.table("summary"), study.table("controls"), study.job["remarks"])
-        parts = [summary, f"Report: {study.path / 'report.html'}\nScores: {study.path / 'results' / 'scores.csv'}"]
-    print("\n\n".join(filter(None, [SIMULATED * study.simulated, *parts])))
+        parts = [summary, f"Report: {home / 'report.html'}\nScores: {home / 'results' / 'scores.csv'}"]
+    print("\n\n".join(filter(None, [SIMULATED * study.simulated, gone, *parts])))
     if failures := len(study.failures):
         typer.echo(
-            f"{counted(failures, 'failure')}; the rest is kept. "
-            f"All are listed in {study.path / 'runs' / 'latest.json'}.",
+            f"{counted(failures, 'failure')}; the rest is kept. All are listed in {home / 'runs' / 'latest.json'}.",
             err=True,
         )
         raise typer.Exit(1)
@@ -62,6 +64,26 @@ def plan(
     if planned.notes.failure.any():
         typer.echo(f"Left out:\n{notes_text(planned.notes[planned.notes.failure])}", err=True)
         raise typer.Exit(1)
+
+
+def prune(
+    job: JobName,
+    source: Source = None,
+    output: Output = None,
+    settings: Settings = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be deleted.")] = False,
+) -> None:
+    """Delete the finished work that neither this job, as it now stands, nor the study's other jobs use."""
+    from seizdask.pipeline.pruning import prune as delete_unused
+    from seizdask.report.plain_text import size_text
+    from seizdask.text import printable
+
+    pruned = delete_unused(seizdask.load_job(job, source=source, output=output, settings=parsed(settings)), dry_run)
+    total = f"{'Would delete' if dry_run else 'Deleted'} {size_text(sum(pruned.sizes.values()))}:"
+    lines = [total if pruned.sizes else "Nothing to delete."]
+    lines += [f"  {what}: {size_text(size)}" for what, size in pruned.sizes.items()]
+    lines += [f"No longer expected in the source: {'; '.join(pruned.gone)}."] * bool(pruned.gone)
+    print(printable("\n".join(lines)))
 
 
 def demo(

@@ -43,7 +43,7 @@ def predict(
 
 def score(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A table of patient, time and probability.")],
-    study: Annotated[str, typer.Option("--study", metavar="DIR", help="The study whose timeline and seizures apply.")],
+    study: Annotated[str, typer.Option("--study", metavar="DIR", help="The study, or a job's folder in it.")],
     experiment: Annotated[
         str | None, typer.Option(metavar="NAME", help="Whose rules apply. Default: the study's first.")
     ] = None,
@@ -62,7 +62,8 @@ def score(
     from seizdask.store.results import csv_bytes
 
     opened = seizdask.open_study(study)
-    stored: dict[str, Any] = opened.job if opened._files else {"experiments": [], "seed": 0}
+    has_job = opened._results.paths or len(opened._state.claims) > 1  # among several, the error says to name one
+    stored: dict[str, Any] = opened.job if has_job else {"experiments": [], "seed": 0}
     entries = {entry["name"]: entry for entry in stored["experiments"]}
     if experiment and experiment not in entries:
         raise SeizdaskError(f"--experiment: the study has no {experiment!r}. {suggestion(experiment, entries)}")

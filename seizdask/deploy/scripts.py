@@ -13,13 +13,16 @@ from pathlib import Path
 from seizdask.cluster.slurm import directive_value, walltime_text
 from seizdask.errors import SeizdaskError
 from seizdask.job.load import Job
+from seizdask.keys import key_of
 
 _LONGEST_CRON_COMMAND = 990  # cron's own limit is 1000
 
 
 def deployment_name(job: Job) -> str:
     """Short enough for the suffixes that the Dask operator adds."""
-    return f"seizdask-{re.sub(r'[^a-z0-9]+', '-', job.output.name.lower())[:15].strip('-')}".strip("-")
+    words = re.sub(r"[^a-z0-9]+", "-", (job.name or job.output.name).lower())
+    stem = f"{words[:10].strip('-')}-{key_of(job.output.name, job.name)[:4]}" if job.name else words[:15]
+    return f"seizdask-{stem.strip('-')}".strip("-")
 
 
 def _command(job: Job, arguments: Sequence[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Out-of-fold predictions under each protocol."""
+"""Out-of-fold predictions, from shuffled windows or from held-out time."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from sklearn.model_selection import StratifiedKFold
 from seizdask.evaluation.fitting import Candidate, CannotFit, Fitted, draw, fit_fold, predict, risk, tested_rows
 from seizdask.evaluation.settings import Training
 from seizdask.models.search import search
-from seizdask.models.spike_rate import SpikeRate
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.folds import ALWAYS, Fold
 from seizdask.scoring.labels import STATES
@@ -27,9 +26,12 @@ Outcome = tuple[list[pd.DataFrame], list[Row]]  # predictions, and a record for 
 def shuffled(candidate: Candidate, patient: str, training: Training) -> Outcome:
     """What the papers did: a balanced sample in random folds, and the grid's best on those same folds."""
     with ExitStack() as cleanup:
-        sample = draw(candidate, {patient: ALWAYS}, training, cleanup)
-        if (n_folds := min(training.folds, np.bincount(sample.y).min())) < 2:
-            raise CannotFit("only one window of a class")
+        try:
+            sample = draw(candidate, {patient: ALWAYS}, training, cleanup)
+            if (n_folds := min(training.folds, np.bincount(sample.y).min())) < 2:
+                raise CannotFit("only one window of a class")
+        except CannotFit as reason:
+            return [], [{"patient": patient, "fold": 0, "status": str(reason)}]
         splits = list(StratifiedKFold(n_folds, shuffle=True, random_state=training.seed).split(sample.y, sample.y))
         found = search(training.model, sample.X, sample.y, splits, training.seed)
     folds, records = np.empty(len(sample.y), int), []
@@ -54,7 +56,7 @@ def held_out(candidates: Sequence[Candidate], folds: dict[int, Fold], training: 
         for patient, test in fold.test.items():
             examples = fitted.candidate.examples(patient)
             rows = tested_rows(fitted.candidate, patient, examples, test)
-            records.append(_record(patient, number, fold, "ok") | {"n_test": len(rows)} | _fit_record(fitted))
+            records.append(_record(patient, number, fold, "ok") | {"n_test": len(rows)} | _fit_record(fitted, training))
             if len(rows):
                 probabilities = predict(fitted.estimator, training.model, examples, rows, test)
                 calibrated = risk(probabilities[:, 1], fitted.calibration)
@@ -81,15 +83,14 @@ def _of(candidate: Candidate) -> Row:
     }
 
 
-def _fit_record(fitted: Fitted) -> Row:
+def _fit_record(fitted: Fitted, training: Training) -> Row:
     final = fitted.estimator["model"] if hasattr(fitted.estimator, "named_steps") else fitted.estimator
     curve = getattr(final, "loss_curve_", None)
     importance = getattr(final, "feature_importances_", None)
+    learnt = {name: getattr(final, attribute) for name, attribute in training.model.kind.reported.items()}
     return _of(fitted.candidate) | {
         "n_train": fitted.n_train,
-        "settings": json.dumps(
-            fitted.settings | ({"spikes": final.threshold_} if isinstance(final, SpikeRate) else {})
-        ),
+        "settings": json.dumps(fitted.settings | learnt),
         "chosen_by": fitted.chosen_by,
         "inner_auc": fitted.inner_auc,
         "base_rate": fitted.base_rate,

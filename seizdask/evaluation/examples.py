@@ -13,8 +13,8 @@ from seizdask.evaluation.settings import Case, Input, QualityRule, Term
 from seizdask.features.base import Feature
 from seizdask.features.sources import LiveMaps, StoredMaps
 from seizdask.keys import key_of
-from seizdask.models.registry import Model
-from seizdask.store.folder import StudyFolder
+from seizdask.models.model import Model
+from seizdask.store.workspace import Workspace
 from seizdask.timeline import DAY_S, Spans
 
 Maps = LiveMaps | StoredMaps
@@ -111,17 +111,18 @@ def _time_of_day(case: Case, maps: Maps, wanted: Input) -> Examples:
 
 def values_key(case: Case, wanted: Input, quality: QualityRule | None) -> str:
     """Changes when any of the patient's examples may."""
-    keys = case.patient.keys
+    keys, recorded = case.patient.keys, case.patient.signal.recorded
     terms = [(keys[term.store], term.variable, term.selection, term.relative) for term in wanted.terms]
-    clock = (case.clock, case.patient.signal.recorded, wanted.window_s, wanted.step_s)
+    clock = (case.clock, recorded.starts, recorded.ends, wanted.window_s, wanted.step_s)
     return key_of(terms or clock, quality and (keys["quality"], quality.most_bad))
 
 
-def load_examples(folder: StudyFolder, case: Case, wanted: Input, quality: QualityRule | None) -> Examples:
-    maps = StoredMaps(folder, case.patient)
+def load_examples(workspace: Workspace, case: Case, wanted: Input, quality: QualityRule | None) -> Examples:
+    maps = StoredMaps(workspace.folder, case.patient)
     if not wanted.terms:
         return _time_of_day(case, maps, wanted)
-    key = key_of(str(folder.root), case.patient.signal.row, wanted.name, values_key(case, wanted, quality))
+    # Values are shared within one run only: a forced run may store others under the same keys.
+    key = key_of(workspace.lease.token, case.patient.name, wanted.name, values_key(case, wanted, quality))
     with _LOADING:
         if key in _LOADED:
             return _LOADED[key]

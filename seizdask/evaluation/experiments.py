@@ -4,38 +4,64 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from seizdask.errors import counted
 from seizdask.evaluation.examples import values_key
-from seizdask.evaluation.search import Heading, Search, shared_seizures
-from seizdask.evaluation.settings import INVENTED_ONSETS, LEAKY, SELECTED, TIME_OF_DAY, Case, Experiment, Input
+from seizdask.evaluation.protocols import PROTOCOLS, Protocol, Splitting
+from seizdask.evaluation.search import Condition, Search
+from seizdask.evaluation.settings import INVENTED_ONSETS, SELECTED, TIME_OF_DAY, Case, Experiment, Input
 from seizdask.keys import key_of
-from seizdask.models.registry import Model
-from seizdask.scoring.folds import patient_folds
+from seizdask.models.model import Model
 from seizdask.scoring.labels import LabelRules, Labels, with_invented_onsets
 
 _FIT_VERSION = 1
 _SCORE_VERSION = 1
 _CLOCK_MODEL = Model("logistic", (("C", [1.0]),))
+_Part = tuple[list[str], tuple[str, ...], int | None]  # a search's patients, those whom it tests, and its pooled fold
 
 
 @dataclass
-class Design:
-    searches: list[Search] = field(default_factory=list)
-    unscored: list[dict[str, Any]] = field(default_factory=list)
+class Searches:
+    """All that a job's experiments come to."""
+
+    todo: list[Search] = field(default_factory=list)
+    unscored: list[dict[str, Any]] = field(default_factory=list)  # rows of scores.csv that say why there is none
 
     def add(self, experiment: Experiment, cases: Mapping[str, Case], without: Mapping[str, str]) -> None:
         """`without` are the patients who have no values to score, and why."""
-        values: dict[tuple[str, str], str] = {}
         for arm in _arms(experiment, cases):
-            for patient, case in arm.cohort.cases.items():
-                for wanted in arm.inputs:
-                    if (patient, wanted.name) not in values:
-                        values[patient, wanted.name] = values_key(case, wanted, experiment.training.quality)
-            _add(arm, values, without, self)
+            usable = [patient for patient, count in arm.cohort.n_used.items() if count]
+            protocols = [PROTOCOLS[name] for name in experiment.protocols]
+            n_people = len({arm.cohort.cases[patient].person for patient in usable})
+            for protocol in protocols:
+                if not (protocol.leaky and arm.name == SELECTED):
+                    self._add_tests(arm, protocol, usable, n_people, without)
+            for protocol in dict.fromkeys(each.for_final_model for each in protocols):
+                if experiment.save_models and not arm.control:
+                    groups = [usable] * (n_people > 1) if protocol.pooled else [[patient] for patient in usable]
+                    self.todo += arm.searches(protocol, [(group, (), None) for group in groups])
+
+    def _add_tests(
+        self, arm: _Arm, protocol: Protocol, usable: list[str], n_people: int, without: Mapping[str, str]
+    ) -> None:
+        cohort, training = arm.cohort, arm.experiment.training
+        reasons = {patient: arm.obstacle(patient, protocol, n_people) for patient in cohort.cases} | dict(without)
+        self.unscored += [
+            arm.condition(protocol).columns() | {"patient": p, "status": reason, "n_seizures": cohort.n_used.get(p, 0)}
+            for p, reason in reasons.items()
+            if reason
+        ]
+        tested = [patient for patient, reason in reasons.items() if not reason]
+        if not protocol.pooled:
+            self.todo += arm.searches(protocol, [([patient], (patient,), None) for patient in tested])
+        elif tested:
+            splitting = Splitting({p: cohort.cases[p] for p in usable}, arm.horizons, arm.inputs[0], training)
+            self.todo += arm.searches(
+                protocol, [(usable, tuple(fold.test), i) for i, fold in enumerate(protocol.split(splitting))]
+            )
 
 
 @dataclass(frozen=True)
@@ -49,6 +75,71 @@ class _Arm:
     cohort: _Cohort
     control: str = ""
 
+    def condition(self, protocol: Protocol) -> Condition:
+        sph_min = self.horizons[0].sph_s / 60 if len(self.horizons) == 1 else np.nan
+        return Condition(self.experiment.name, self.name, protocol.name, sph_min, self.control)
+
+    @property
+    def tries(self) -> int:
+        """What a patient's p is corrected for."""
+        n_inputs = 1 if self.name == TIME_OF_DAY else len(self.experiment.inputs)
+        return 1 if self.name == SELECTED else n_inputs * len(self.experiment.horizons)
+
+    def obstacle(self, patient: str, protocol: Protocol, n_people: int) -> str:
+        if not (n_listed := len(self.cohort.cases[patient].history.onsets)):
+            return "no room for invented onsets" if self.control == INVENTED_ONSETS else "no seizures"
+        return protocol.obstacle(self.cohort.n_used[patient], n_listed, n_people, self.experiment.training)
+
+    @cached_property
+    def _patient_keys(self) -> dict[str, str]:
+        quality = self.experiment.training.quality
+        return {
+            patient: key_of(self.cohort.keys[patient], [values_key(case, wanted, quality) for wanted in self.inputs])
+            for patient, case in self.cohort.cases.items()
+        }
+
+    def _settings(self, protocol: Protocol, final: bool) -> tuple[dict[str, str], dict[str, str]]:
+        """Digests of what decides a fit, and of what decides only its scores."""
+        training, alarms = self.experiment.training, self.experiment.alarms
+        fit = protocol.settings(training) | {
+            "version": [_FIT_VERSION, protocol.version],
+            "model or grid": training.model.key_parts,
+            "inputs": [wanted.name for wanted in self.inputs],
+            "labels": [rules.settings() for rules in self.horizons],
+            "seed": training.seed,
+            "max_windows": training.max_windows,
+            "max_bad_channels": training.quality and training.quality.most_bad,
+        }
+        scoring: dict[str, object] = {} if final else {"version of the scores": _SCORE_VERSION}
+        if not protocol.leaky:
+            # A saved model carries its alarm rule, and an `auto` threshold is fitted.
+            (fit if final or alarms.threshold is None else scoring)["alarms"] = alarms.settings()
+            scoring |= {} if final else {"number of tries": self.tries}
+        return {name: key_of(value) for name, value in fit.items()}, {name: key_of(v) for name, v in scoring.items()}
+
+    def searches(self, protocol: Protocol, parts: Sequence[_Part]) -> Iterator[Search]:
+        """Either all of the parts test someone, or none does."""
+        final = not any(tested for _, tested, _ in parts)
+        condition, (fit, scoring) = self.condition(protocol), self._settings(protocol, final)
+        shared_key, scoring_key, settings = key_of(condition.columns(), fit), key_of(scoring)[:8], fit | scoring
+        for patients, tested, fold in parts:
+            people = [self.cohort.cases[patient].person for patient in patients] if protocol.pooled else None
+            fit_key = key_of(shared_key, [self._patient_keys[patient] for patient in patients], people, tested, fold)
+            yield Search(
+                condition=condition,
+                inputs=self.inputs,
+                horizons=self.horizons,
+                cases={patient: self.cohort.cases[patient] for patient in patients},
+                tested=tested,
+                fold=fold,
+                training=self.experiment.training,
+                alarms=self.experiment.alarms,
+                tries=self.tries,
+                settings=settings,
+                fit_key=fit_key,
+                key=fit_key if final else f"{fit_key}-{scoring_key}",
+            )
+
 
 @dataclass(frozen=True)
 class _Cohort:
@@ -58,10 +149,14 @@ class _Cohort:
 
     @classmethod
     def at(cls, cases: Mapping[str, Case], horizons: tuple[LabelRules, ...]) -> _Cohort:
-        n_used = {patient: int(shared_seizures(case, horizons)[1].sum()) for patient, case in cases.items()}
-        return cls(
-            cases, n_used, {patient: key_of(patient, case.person, case.history) for patient, case in cases.items()}
-        )
+        n_used = {patient: int(case.labels(horizons)[1].sum()) for patient, case in cases.items()}
+        keys = {
+            patient: key_of(
+                patient, case.history.seizures_key, case.history.recorded.starts, case.history.recorded.ends
+            )
+            for patient, case in cases.items()
+        }
+        return cls(cases, n_used, keys)
 
 
 def _arms(experiment: Experiment, cases: Mapping[str, Case]) -> Iterator[_Arm]:
@@ -84,68 +179,3 @@ def _arms(experiment: Experiment, cases: Mapping[str, Case]) -> Iterator[_Arm]:
 def _invented(case: Case, rules: LabelRules, seed: int) -> Case:
     rng = np.random.default_rng([seed, *case.patient.name.encode()])
     return replace(case, history=with_invented_onsets(Labels(case.history, rules), rng))
-
-
-def _add(arm: _Arm, values: Mapping[tuple[str, str], str], without: Mapping[str, str], laid_out: Design) -> None:
-    experiment, cohort, training = arm.experiment, arm.cohort, arm.experiment.training
-    sph_min = arm.horizons[0].sph_s / 60 if len(arm.horizons) == 1 else np.nan
-    tries = (
-        1
-        if arm.name == SELECTED
-        else len(experiment.horizons) * (1 if arm.name == TIME_OF_DAY else len(experiment.inputs))
-    )
-    patient_keys = {p: key_of(key, [values[p, w.name] for w in arm.inputs]) for p, key in cohort.keys.items()}
-
-    def add_search(heading: Heading, patients: Sequence[str], tested: Sequence[str], fold: int | None = None) -> None:
-        fitted_rule = experiment.alarms if experiment.alarms.threshold is None or not tested else None
-        fit_key = key_of(settings_key, heading, [patient_keys[p] for p in patients], tested, fold, fitted_rule)
-        own = {patient: cohort.cases[patient] for patient in patients}
-        key = key_of(_SCORE_VERSION, fit_key, experiment.alarms, tries)
-        search = Search(
-            heading,
-            arm.inputs,
-            arm.horizons,
-            own,
-            tuple(tested),
-            fold,
-            training,
-            experiment.alarms,
-            tries,
-            fit_key,
-            key,
-        )
-        laid_out.searches.append(search)
-
-    settings_key = key_of(_FIT_VERSION, training, arm.horizons, [wanted.name for wanted in arm.inputs])
-    usable = [patient for patient, count in cohort.n_used.items() if count]
-    for protocol in experiment.protocols:
-        if protocol == LEAKY and arm.name == SELECTED:
-            continue
-        heading = Heading(experiment.name, arm.name, protocol, sph_min, arm.control)
-        n_people = len({cohort.cases[patient].person for patient in usable})
-        reasons = {p: _obstacle(arm, p, protocol, n_people) for p in cohort.cases} | dict(without)
-        for patient, reason in reasons.items():
-            if reason:
-                row = {"patient": patient, "status": reason, "n_seizures": cohort.n_used.get(patient, 0)}
-                laid_out.unscored.append(vars(heading) | row)
-            elif protocol != "patient":
-                add_search(heading, [patient], [patient])
-        if protocol == "patient" and n_people > 1:
-            person = {patient: cohort.cases[patient].person for patient in usable}
-            for number, fold in enumerate(patient_folds(person, training.folds, training.seed)):
-                if fold.test or (experiment.save_models and not arm.control):
-                    add_search(heading, usable, list(fold.test), number)
-    if experiment.save_models and not arm.control and set(experiment.protocols) - {"patient"}:
-        for patient in usable:
-            add_search(Heading(experiment.name, arm.name, "seizure", sph_min), [patient], [])
-
-
-def _obstacle(arm: _Arm, patient: str, protocol: str, n_people: int) -> str:
-    n_used = arm.cohort.n_used[patient]
-    n_listed = len(arm.cohort.cases[patient].history.onsets)
-    needed = {"seizure": 2, "chronological": arm.experiment.training.train_seizures + 1}.get(protocol, 1)
-    if not n_listed:
-        return "no room for invented onsets" if arm.control == INVENTED_ONSETS else "no seizures"
-    if n_used < needed:
-        return f"{counted(n_used, 'usable seizure')} of {n_listed}; {protocol} needs {needed}"
-    return "no other person has a usable seizure" if protocol == "patient" and n_people < 2 else ""

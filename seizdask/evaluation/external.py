@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from seizdask.columns import SCORES
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.keys import seed_for
-from seizdask.schema import SCORE_COLUMNS
 from seizdask.scoring.alarms import AlarmRule, Forecast
 from seizdask.scoring.labels import History, LabelRules, Labels
 from seizdask.scoring.metrics import brier_scores, window_scores
@@ -118,7 +118,7 @@ def score_table(path: Path, histories: Mapping[str, History], rules: ScoringRule
                 forecasts.get(patient), Labels(history, horizon), rule, window_s, tries, seed_for(rules.seed, patient)
             )
             rows.append(row | {"patient": patient} | scored)
-    return pd.DataFrame(rows, columns=SCORE_COLUMNS).astype(dict.fromkeys(["n_seizures", "n_windows"], "Int64"))
+    return SCORES.frame(rows)
 
 
 def _score(given: np.ndarray | None, labels: Labels, rule: AlarmRule, window_s: float, tries: int, seed: int) -> Row:

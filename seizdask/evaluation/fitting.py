@@ -15,14 +15,14 @@ from sklearn.linear_model import LogisticRegression
 from seizdask.evaluation.examples import Examples
 from seizdask.evaluation.settings import Input, Training
 from seizdask.keys import seed_for
-from seizdask.models.registry import Model, class_probabilities
+from seizdask.models.model import Model, class_probabilities
 from seizdask.models.search import Found, Split, search
 from seizdask.models.spool import gather
 from seizdask.scoring.alarms import AlarmRule, Forecast, best_threshold
 from seizdask.scoring.folds import Fold
 from seizdask.scoring.labels import CLASSES, History, LabelRules, Labels
 from seizdask.scoring.metrics import mean_auc
-from seizdask.timeline import HOUR_S, Spans
+from seizdask.timeline import Spans
 
 _SURE = 1e-3  # no vote is taken as surer than this, so that its logit is finite
 
@@ -92,10 +92,9 @@ def draw(candidate: Candidate, train: Mapping[str, Spans], training: Training, c
 def _balanced(by_class: list[np.ndarray], training: Training, step_s: float, rng: np.random.Generator) -> np.ndarray:
     count = min(*map(len, by_class), training.max_windows or np.inf)
     chosen = [rng.choice(rows, int(count), replace=False) for rows in by_class]
-    if training.model.source == "spike-rate" and count:
-        # Its threshold is defined by one unbroken hour of interictal windows, not by a scattered sample.
-        hour = min(len(by_class[0]), round(HOUR_S / step_s))
-        chosen[0] = by_class[0][rng.integers(len(by_class[0]) - hour + 1) :][:hour]
+    if (unbroken_s := training.model.kind.unbroken_interictal_s) and count:
+        length = min(len(by_class[0]), round(unbroken_s / step_s))
+        chosen[0] = by_class[0][rng.integers(len(by_class[0]) - length + 1) :][:length]
     return np.sort(np.concatenate(chosen))
 
 
@@ -150,9 +149,16 @@ def fit_fold(candidates: Sequence[Candidate], fold: Fold, training: Training, al
         estimator = _fit(model, settings, training.seed, sample.X, sample.y)
     chosen_by = "inner folds" if found else "first candidate: too little for inner folds" if wanted else "fixed"
     return Fitted(
-        candidate, estimator, settings, chosen_by, inner_auc, len(sample.y), sample.base_rate,
-        _calibration(sample, found), threshold,
-    )  # fmt: skip
+        candidate,
+        estimator,
+        settings,
+        chosen_by,
+        inner_auc,
+        len(sample.y),
+        sample.base_rate,
+        _calibration(sample, found),
+        threshold,
+    )
 
 
 def _fit(model: Model, settings: dict[str, Any], seed: int, X: Any, y: np.ndarray) -> Any:
@@ -192,9 +198,14 @@ def _calibration(sample: Sample, found: Found | None) -> tuple[float, float]:
 
 
 def _choose_threshold(
-    candidate: Candidate, sample: Sample, fold: Fold, inner: Mapping[int, Split], settings: dict[str, Any],
-    training: Training, alarms: AlarmRule,
-) -> float:  # fmt: skip
+    candidate: Candidate,
+    sample: Sample,
+    fold: Fold,
+    inner: Mapping[int, Split],
+    settings: dict[str, Any],
+    training: Training,
+    alarms: AlarmRule,
+) -> float:
     """From alarms over the whole of the inner folds' test time. Without inner folds, ½."""
     forecasts = []
     for i, (train, _) in inner.items():

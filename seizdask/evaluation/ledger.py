@@ -5,13 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from seizdask.columns import LEDGER
 from seizdask.evaluation.settings import Experiment
 from seizdask.scoring.labels import Labels, histories
-
-COLUMNS = [
-    "experiment", "sph_min", "patient", "onset_s", "offset_s", "lead", "used", "reason", "preictal_min", "file",
-    "file_onset_s",
-]  # fmt: skip
 
 
 def ledger(experiments: Sequence[Experiment], recordings: pd.DataFrame, seizures: pd.DataFrame) -> pd.DataFrame:
@@ -31,4 +27,4 @@ def ledger(experiments: Sequence[Experiment], recordings: pd.DataFrame, seizures
             parts.append(
                 seizures.assign(**heading, lead=lead, used=reasons == "", reason=reasons, preictal_min=preictal_s / 60)
             )
-    return pd.concat(parts, ignore_index=True)[COLUMNS] if parts else pd.DataFrame(columns=COLUMNS)
+    return LEDGER.frame(pd.concat(parts, ignore_index=True) if parts else [])

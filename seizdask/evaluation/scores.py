@@ -26,9 +26,14 @@ def score_windows(predictions: pd.DataFrame, labels: Labels, used: np.ndarray) -
 
 
 def score_timeline(
-    predictions: pd.DataFrame, records: Sequence[Row], labels: Labels,
-    used: np.ndarray, rule: AlarmRule, tries: int, seed: int,
-) -> Verdict:  # fmt: skip
+    predictions: pd.DataFrame,
+    records: Sequence[Row],
+    labels: Labels,
+    used: np.ndarray,
+    rule: AlarmRule,
+    tries: int,
+    seed: int,
+) -> Verdict:
     """`records` are the patient's folds that were fitted."""
     tested = Spans.of(*np.array([pair for record in records for pair in json.loads(record["test_s"])]).T)
     counted = used & tested.hold(labels.history.onsets)

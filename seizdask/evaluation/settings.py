@@ -9,11 +9,10 @@ import numpy as np
 
 from seizdask.features.base import Feature
 from seizdask.features.sources import Patient, Selection
-from seizdask.models.registry import Model
+from seizdask.models.model import Model
 from seizdask.scoring.alarms import AlarmRule
-from seizdask.scoring.labels import History, LabelRules
+from seizdask.scoring.labels import History, LabelRules, Labels
 
-LEAKY = "shuffled"
 SELECTED = "selected"
 TIME_OF_DAY = "time-of-day"
 INVENTED_ONSETS = "invented-onsets"
@@ -76,10 +75,13 @@ class Experiment:
         return self.horizons[0].task
 
     @property
-    def features(self) -> list[str]:
-        """The names of the features that it reads."""
-        read = {term.store for wanted in self.inputs for term in wanted.terms}
-        return sorted(read | {"quality"} if self.training.quality else read)
+    def features(self) -> tuple[str, ...]:
+        return features_read(self.inputs, self.training)
+
+
+def features_read(inputs: tuple[Input, ...], training: Training) -> tuple[str, ...]:
+    read = {term.store for wanted in inputs for term in wanted.terms}
+    return tuple(sorted(read | {"quality"} if training.quality else read))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,3 +92,8 @@ class Case:
     person: str
     history: History
     clock: np.ndarray  # (stretch, 2): its start on the timeline, and the time of day then
+
+    def labels(self, horizons: tuple[LabelRules, ...]) -> tuple[Labels, np.ndarray]:
+        """The labels at the longest horizon, and the seizures that every horizon uses."""
+        each = [Labels(self.history, rules) for rules in horizons]
+        return max(each, key=lambda one: one.rules.sph_s), np.logical_and.reduce([one.used for one in each])

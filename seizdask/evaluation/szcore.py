@@ -7,7 +7,8 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from seizdask.evaluation.settings import LEAKY, Experiment
+from seizdask.evaluation.protocols import is_leaky
+from seizdask.evaluation.settings import Experiment
 from seizdask.store.paths import safe_name
 from seizdask.timeline import Spans
 
@@ -22,7 +23,7 @@ def events_files(
     wanted = [
         experiment.name for experiment in experiments if experiment.task == "detection" and experiment.export_events
     ]
-    fitted = folds[folds.experiment.isin(wanted) & (folds.protocol != LEAKY) & (folds.status == "ok")]
+    fitted = folds[folds.experiment.isin(wanted) & ~is_leaky(folds.protocol) & (folds.status == "ok")]
     found = dict(iter(alarms.groupby(_KEY)))
     own = dict(iter(recordings.groupby("patient")))
     for key, records in fitted.groupby(_KEY):

@@ -10,57 +10,52 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seizdask.evaluation.experiments import Design
-from seizdask.evaluation.settings import LEAKY, Experiment, Input
-from seizdask.schema import PROTOCOLS, SCORE_COLUMNS, SCORE_KEY
+from seizdask import columns
+from seizdask.columns import Table
+from seizdask.evaluation.experiments import Searches
+from seizdask.evaluation.protocols import PROTOCOLS, is_leaky
+from seizdask.evaluation.settings import Experiment, Input
 from seizdask.scoring.across_patients import compare_horizons, summarise
 
-_DETAILS = {
-    "alarms": ["time", "until", "kind"],
-    "outcomes": ["onset_s", "predicted", "lead_min"],
-    "curves": ["threshold", "seizure_sensitivity", "time_in_warning", "false_alarms_per_h"],
-    "folds": [
-        "fold", "status", "n_train", "n_test", "n_train_patients", "chosen_input", "chosen_sph_min", "window_s",
-        "step_s", "settings", "chosen_by", "inner_auc", "base_rate", "threshold", "test_s", "train_s", "loss_curve",
-    ],
-}  # fmt: skip
-_COUNTS = ["n_seizures", "n_windows", "n_predicted", "n_false_alarms", "n_late_alarms"]
+_SCORE_KEY = columns.names(columns.SCORE_KEY)
+_DETAILS = ("alarms", "outcomes", "curves", "folds")
 
 
 def result_tables(
-    experiments: Sequence[Experiment], laid_out: Design, results: Mapping[str, Any], failed: Mapping[str, str],
-    person: dict[str, str], channels: Sequence[str], rate_hz: int,
-) -> dict[str, pd.DataFrame]:  # fmt: skip
+    experiments: Sequence[Experiment],
+    searches: Searches,
+    results: Mapping[str, Any],
+    failed: Mapping[str, str],
+    person: dict[str, str],
+) -> dict[str, pd.DataFrame]:
     """`results` and `failed` are by the key of a search. `person` lists the patients in order."""
-    rows: dict[str, list[dict[str, Any]]] = defaultdict(list, scores=list(laid_out.unscored))
+    rows: dict[str, list[dict[str, Any]]] = defaultdict(list, scores=list(searches.unscored))
     importance = []
-    for search in laid_out.searches:
-        heading = vars(search.heading)
+    for search in searches.todo:
+        condition, result = search.condition.columns(), results.get(search.key, {})
         if search.key in failed:
             rows["scores"] += [
-                heading | {"patient": p, "status": f"failed: {failed[search.key]}"} for p in search.tested
+                condition | {"patient": p, "status": f"failed: {failed[search.key]}"} for p in search.tested
             ]
         elif search.tested:
-            result = results[search.key]
-            for name in ["scores", *_DETAILS] if not search.heading.control else ["scores"]:
-                rows[name] += [heading | row for row in result[name]]
-            if result["importance"] and not search.heading.control:
-                names = value_names(search.inputs[0], rate_hz)
-                importance += [_importance(heading | row, channels, names) for row in result["importance"]]
+            for name in ["scores", *_DETAILS] if not search.condition.control else ["scores"]:
+                rows[name] += [condition | row for row in result[name]]
+            if result["importance"] and not search.condition.control:
+                signal = search.cases[search.tested[0]].patient.signal
+                names = value_names(search.inputs[0], signal.rate_hz)
+                importance += [_importance(condition | row, signal.channels, names) for row in result["importance"]]
 
-    def table(name: str, columns: list[str]) -> pd.DataFrame:
-        return _in_order(pd.DataFrame(rows[name], columns=columns), experiments, list(person))
+    def in_order(table: Table, name: str) -> pd.DataFrame:
+        return _in_order(table.frame(rows[name]), experiments, list(person))
 
-    scores = table("scores", ["control", *SCORE_COLUMNS]).astype(dict.fromkeys(_COUNTS, "Int64"))
-    scores = scores.assign(leaky=scores.protocol == LEAKY).fillna({"n_seizures": 0, "n_windows": 0})
-    tables = {name: table(name, [*SCORE_KEY, *columns]) for name, columns in _DETAILS.items()}
+    scores = in_order(columns.CONTROLS, "scores")
+    scores = scores.assign(leaky=is_leaky(scores.protocol)).fillna({"n_seizures": 0, "n_windows": 0})
+    tables = {name: in_order(columns.TABLES[name], name) for name in _DETAILS}
     tables["scores"] = scores[scores.control == ""].drop(columns="control").reset_index(drop=True)
     tables["controls"] = scores[scores.control != ""].reset_index(drop=True)
     tables["summary"] = _with_published(summarise(tables["scores"], person), experiments)
     tables["horizons"] = compare_horizons(tables["scores"], tables["outcomes"])
-    tables["importance"] = pd.DataFrame(
-        [row for part in importance for row in part], columns=[*SCORE_KEY, "channel", "value", "importance"]
-    )
+    tables["importance"] = columns.IMPORTANCE.frame([row for part in importance for row in part])
     return tables
 
 
@@ -73,7 +68,7 @@ def _in_order(table: pd.DataFrame, experiments: Sequence[Experiment], patients: 
     }
     ranks = {column: {name: i for i, name in enumerate(dict.fromkeys(names))} for column, names in orders.items()}
     return table.sort_values(
-        SCORE_KEY, key=lambda c: c.map(ranks[c.name]) if c.name in ranks else c, kind="stable", ignore_index=True
+        _SCORE_KEY, key=lambda c: c.map(ranks[c.name]) if c.name in ranks else c, kind="stable", ignore_index=True
     )
 
 
@@ -92,7 +87,7 @@ def value_names(wanted: Input, rate_hz: int) -> list[str]:
 def _importance(row: dict[str, Any], channels: Sequence[str], names: list[str]) -> list[list[Any]]:
     """Summed by channel and by value: the full product would be far larger than every other table."""
     shares = np.reshape(row["values"], (len(channels), len(names)))
-    key = [row[name] for name in SCORE_KEY]
+    key = [row[name] for name in _SCORE_KEY]
     by_channel = [[*key, channel, "", share] for channel, share in zip(channels, shares.sum(1), strict=True)]
     return by_channel + [[*key, "", name, share] for name, share in zip(names, shares.sum(0), strict=True)]
 

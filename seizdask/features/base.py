@@ -10,6 +10,7 @@ import numpy as np
 
 from seizdask.dsp import spectral
 from seizdask.errors import SeizdaskError
+from seizdask.keys import key_of
 from seizdask.schema import Variable
 
 
@@ -17,6 +18,13 @@ from seizdask.schema import Variable
 class Cleaning:
     notch_hz: float | None = None
     ica: bool = False
+
+    def settings(self) -> dict[str, Any]:
+        return {"notch_hz": self.notch_hz, "ica": self.ica}
+
+    @property
+    def key_parts(self) -> list[object]:
+        return ["Cleaning", self.settings()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +50,35 @@ class Windows:
 
 @dataclass(frozen=True, kw_only=True)
 class Feature:
-    """Subclasses hold their settings as fields: every field is part of a result's key, and so is `version`."""
+    """A subclass says all that the rest must know of a feature. Raise its `version` when its values change."""
 
     window_s: float
     step_s: float
     cleaning: Cleaning = field(default_factory=Cleaning)
     version: int = 1
 
+    kind: ClassVar[str]
+    description: ClassVar[str] = ""  # completes "The feature NAME is …" in the report
+    default_window_s: ClassVar[float] = 5
+    overlaps_by_default: ClassVar[bool] = False
+    cleaned_by_default: ClassVar[bool] = True
     judges_flat_signal: ClassVar[bool] = False
     stored: ClassVar[bool] = True
+    cpu_s_per_sample: ClassVar[float] = 10e-9  # these two are for the estimates of `plan`
+    compressed_share: ClassVar[float] = 0.85
+
+    def own_settings(self) -> dict[str, Any]:
+        """Every field of the subclass, under the name that keys, stores and saved models know it by."""
+        return {}
+
+    def settings(self) -> dict[str, Any]:
+        shared = {"window_s": self.window_s, "step_s": self.step_s, "cleaning": self.cleaning, "version": self.version}
+        return shared | self.own_settings()
+
+    @cached_property
+    def key(self) -> str:
+        parts = {name: getattr(value, "key_parts", value) for name, value in self.settings().items()}
+        return key_of([self.kind.capitalize(), parts])
 
     @property
     def variables(self) -> tuple[Variable, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +19,12 @@ class BandFeature(Feature):
     band_names: tuple[str, ...] = tuple(schema.BANDS_HZ)
     bands_hz: pac.Bands = tuple(schema.BANDS_HZ.values())
 
+    default_window_s = 30
+    overlaps_by_default = True
+
+    def own_settings(self) -> dict[str, Any]:
+        return {"band_names": self.band_names, "bands_hz": self.bands_hz}
+
     def coords(self, rate_hz: int) -> dict[str, list[Any]]:
         return {dim: list(self.band_names) for dim in self.variables[0].own_dims}
 
@@ -34,6 +40,10 @@ class BandFeature(Feature):
 
 @dataclass(frozen=True, kw_only=True)
 class Pac(BandFeature):
+    kind = "pac"
+    description = "Tort's modulation index (18 phase bins; fifth-order Butterworth band-passes, forward and backward)"
+    cpu_s_per_sample = 44e-9
+
     @property
     def variables(self) -> tuple[Variable, ...]:
         return (schema.MI,)
@@ -56,6 +66,11 @@ class Pac(BandFeature):
 
 @dataclass(frozen=True, kw_only=True)
 class Spectral(BandFeature):
+    kind = "spectral"
+    description = "each band's peak frequency, median frequency and power (Welch, 4 s Hann segments)"
+    cpu_s_per_sample = 7e-9
+    compressed_share = 0.5
+
     @property
     def variables(self) -> tuple[Variable, ...]:
         return (schema.PEAK_FREQUENCY, schema.MEDIAN_FREQUENCY, schema.POWER)
@@ -77,6 +92,12 @@ class Spectral(BandFeature):
 
 @dataclass(frozen=True, kw_only=True)
 class Spectrum(Feature):
+    kind = "spectrum"
+    description = "Welch's density in 1 Hz bins"
+    default_window_s = 30
+    overlaps_by_default = True
+    cpu_s_per_sample = 5e-9
+
     @property
     def variables(self) -> tuple[Variable, ...]:
         return (schema.PSD,)
@@ -101,6 +122,20 @@ class Spikes(Feature):
     polarity: str = "positive"
     baseline_s: float = 0.0
 
+    kind = "spikes"
+    description = "the count of spikes"
+    cleaned_by_default = False
+    cpu_s_per_sample = 2e-9
+    compressed_share = 0.1
+
+    def own_settings(self) -> dict[str, Any]:
+        return {
+            "height_uv": self.height_uv,
+            "width_s": self.width_s,
+            "polarity": self.polarity,
+            "baseline_s": self.baseline_s,
+        }
+
     @property
     def variables(self) -> tuple[Variable, ...]:
         return (schema.SPIKE_COUNT,)
@@ -124,6 +159,10 @@ class Spikes(Feature):
 
 @dataclass(frozen=True, kw_only=True)
 class Wpd(Feature):
+    kind = "wpd"
+    description = "the energies of a four-level db4 wavelet packet tree"
+    cpu_s_per_sample = 4e-9
+
     @property
     def variables(self) -> tuple[Variable, ...]:
         return (schema.ENERGY,)
@@ -148,7 +187,15 @@ class Wpd(Feature):
 @dataclass(frozen=True, kw_only=True)
 class Quality(Feature):
     implausible_uv: float = 1500.0
-    judges_flat_signal: ClassVar[bool] = True
+
+    kind = "quality"
+    cleaned_by_default = False
+    judges_flat_signal = True
+    cpu_s_per_sample = 1e-9
+    compressed_share = 0.01
+
+    def own_settings(self) -> dict[str, Any]:
+        return {"implausible_uv": self.implausible_uv}
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -164,7 +211,14 @@ class Epochs(Feature):
     """Samples or their FFT amplitude. Stored, they would be a second corpus, so they are made on demand."""
 
     fft: bool = False
-    stored: ClassVar[bool] = False
+
+    kind = "epochs"
+    description = "the samples or their FFT amplitude"
+    default_window_s = 1
+    stored = False
+
+    def own_settings(self) -> dict[str, Any]:
+        return {"fft": self.fft}
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -185,3 +239,8 @@ class Epochs(Feature):
         if self.fft:
             epochs = np.abs(rfft(epochs)) * np.float32(2 / windows.length)
         return {self.variables[0].name: epochs.transpose(0, 2, 1)}
+
+
+FEATURES: dict[str, type[Feature]] = {
+    feature.kind: feature for feature in (Pac, Spectral, Spectrum, Spikes, Wpd, Quality, Epochs)
+}

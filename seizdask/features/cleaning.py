@@ -13,8 +13,9 @@ from seizdask.features.base import Cleaning
 from seizdask.features.compute import ReadSignal, clean
 from seizdask.features.signal import StoredSignal
 from seizdask.keys import key_of
-from seizdask.store import files
+from seizdask.store.cache import read_result
 from seizdask.store.folder import StudyFolder
+from seizdask.store.workspace import Workspace
 from seizdask.timeline import HOUR_S, Spans
 
 _VERSION = 1
@@ -35,9 +36,13 @@ def fitting_time(recorded: Spans, seizures: Spans, values_per_s: int) -> list[tu
 
 
 def fit_on(
-    spans: Sequence[tuple[float, float]], read: ReadSignal, channels: Sequence[str], rate_hz: int,
-    cleaning: Cleaning, seed: int,
-) -> Artefacts | None:  # fmt: skip
+    spans: Sequence[tuple[float, float]],
+    read: ReadSignal,
+    channels: Sequence[str],
+    rate_hz: int,
+    cleaning: Cleaning,
+    seed: int,
+) -> Artefacts | None:
     stretches = [read(round(start * rate_hz), round(end * rate_hz)) for start, end in spans]
     for x, origin in stretches:
         clean(x, origin, rate_hz, Cleaning(cleaning.notch_hz), None)
@@ -59,14 +64,28 @@ class IcaFit:
         spans = tuple(fitting_time(signal.recorded, seizures, rate_hz * len(signal.channels)))
         read = [signal.key(round(start * rate_hz), round(end * rate_hz)) for start, end in spans]
         return cls(
-            patient, signal.for_task(), spans, cleaning, seed, key_of(_VERSION, patient, spans, read, cleaning, seed)
+            patient,
+            signal.for_task(),
+            spans,
+            cleaning,
+            seed,
+            key_of(_VERSION, patient, spans, read, cleaning.key_parts, seed),
         )
 
-    def run(self, folder: StudyFolder) -> None:
+    def shards(self) -> set[int]:
+        rate_hz = self.signal.rate_hz
+        return {
+            i for start, end in self.spans for i in self.signal.shards(round(start * rate_hz), round(end * rate_hz))
+        }
+
+    def is_done(self, folder: StudyFolder) -> bool:
+        return bool(read_result(folder, self.key))
+
+    def run(self, workspace: Workspace) -> None:
         found = fit_on(
             self.spans, self.signal.read, self.signal.channels, self.signal.rate_hz, self.cleaning, self.seed
         )
-        files.write_json(folder.cleaning(self.key), {"patient": self.patient, "artefacts": found and vars(found)})
+        workspace.keep(self.key, {"patient": self.patient, "artefacts": found and vars(found)})
 
 
 def artefacts_from(stored: dict[str, Any] | None) -> Artefacts | None:
@@ -78,4 +97,4 @@ def artefacts_from(stored: dict[str, Any] | None) -> Artefacts | None:
 
 
 def load_artefacts(folder: StudyFolder, key: str) -> Artefacts | None:
-    return artefacts_from(files.read_json(folder.cleaning(key))["artefacts"])
+    return artefacts_from(read_result(folder, key)["artefacts"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,10 +12,12 @@ import numpy as np
 from seizdask.corpora.channels import montage_of
 from seizdask.corpora.model import Corpus, Note, Recording
 from seizdask.corpora.signal import read_into, sample_range
-from seizdask.errors import UnreadableFile
+from seizdask.errors import PartsFailed, UnreadableFile
 from seizdask.keys import key_of
 from seizdask.schema import EEG
-from seizdask.store.arrays import Layout, Unit, UnitWriter
+from seizdask.store.arrays import Layout, UnitWriter
+from seizdask.store.folder import StudyFolder
+from seizdask.store.workspace import Workspace
 
 _VERSION = 1
 _STEPS_PER_UV = 16
@@ -36,7 +39,7 @@ def corpus_layout(corpus: Corpus) -> Layout:
     shard_s, chunk_s = next(pair for pair in _SHARD_AND_CHUNK_S if pair[0] * per_second <= _MOST_VALUES_PER_SHARD)
     return Layout(
         variables=(EEG,),
-        coords={"patient": corpus.patients, "channel": list(corpus.channels)},
+        coords={"channel": list(corpus.channels)},
         n_times=max(sample_range(r, r.header.stretches[-1], rate_hz)[1] for r in corpus.recordings),
         times_per_unit=shard_s * rate_hz,
         times_per_chunk=chunk_s * rate_hz,
@@ -44,8 +47,8 @@ def corpus_layout(corpus: Corpus) -> Layout:
     )
 
 
-@dataclass(frozen=True)
-class Conversion:
+@dataclass(frozen=True, slots=True)
+class Shard:
     """Everything that one shard is made from."""
 
     recordings: tuple[Recording, ...]
@@ -55,56 +58,70 @@ class Conversion:
     stop: int
     key: str
 
-    def run(self, writer: UnitWriter) -> list[Note]:
+    def without(self, unreadable: Collection[str]) -> Shard:
+        """It gets a key that no later plan asks for, so the next run tries those files again."""
+        left = tuple(recording for recording in self.recordings if recording.file not in unreadable)
+        return replace(self, recordings=left, key=key_of(self.key, sorted(unreadable)))
+
+    def read(self) -> tuple[np.ndarray, list[Note]]:
+        """The samples as they are stored, and the warnings that reading them raised."""
         x = np.full((len(self.channels), self.stop - self.start), np.nan, np.float32)
-        notes = []
+        notes, unreadable = [], {}
         for recording in self.recordings:
             with warnings.catch_warnings(record=True) as raised:
                 warnings.simplefilter("always")
                 try:
                     read_into(x, self.start, recording, self.channels, self.rate_hz)
-                except (UnreadableFile, OSError) as error:
-                    reason = f"it cannot be read: {error.strerror or error}." if isinstance(error, OSError) else error
-                    notes.append(Note(recording.file, str(reason), failure=True))
-                    first, last = (round(t * self.rate_hz) - self.start for t in (recording.start_s, recording.end_s))
-                    x[:, max(first, 0) : last] = np.nan
+                except UnreadableFile as error:
+                    unreadable[recording.file] = str(error)
+                except OSError as error:
+                    unreadable[recording.file] = f"it cannot be read: {error.strerror or error}."
             notes += [Note(recording.file, f"while reading: {warning.message}") for warning in raised]
+        if unreadable:
+            raise PartsFailed(unreadable)
         quantise(x)
-        # A shard that lacks a file is marked with a key that no plan asks for, so the next run tries again.
-        failed = [note.subject for note in notes if note.failure]
-        writer.write({EEG.name: x}, self.start, key_of(self.key, failed) if failed else self.key)
-        return notes
+        return x, notes
 
 
-def conversions(corpus: Corpus, layout: Layout) -> dict[Unit, Conversion]:
-    size = layout.times_per_unit
-    chunk = layout.times_per_chunk or 1
-    rate_hz = corpus.rate_hz
-    settings, planned = key_of(_VERSION, corpus.channels, rate_hz, size, chunk), {}
-    for row, patient in enumerate(corpus.patients):
+@dataclass(frozen=True)
+class Conversion:
+    shard: Shard
+    writer: UnitWriter
+
+    def is_done(self, folder: StudyFolder) -> bool:
+        return self.writer.is_done(folder)
+
+    def run(self, workspace: Workspace) -> None:
+        x, notes = self.shard.read()
+        if notes:  # kept with the unit, so that later runs still list them
+            workspace.keep(self.shard.key, [[note.subject, note.text] for note in notes])
+        self.writer.write(workspace, {EEG.name: x}, self.shard.start)
+
+
+def shards_of(corpus: Corpus, layout: Layout) -> dict[str, dict[int, Shard]]:
+    """By patient and position."""
+    size, chunk, rate_hz = layout.times_per_unit, layout.times_per_chunk or 1, corpus.rate_hz
+    settings = key_of(_VERSION, corpus.channels, rate_hz, size, chunk)
+    planned: dict[str, dict[int, Shard]] = {patient: {} for patient in corpus.patients}
+    for patient in corpus.patients:
         shares: dict[int, list[tuple[Recording, str, int, int]]] = defaultdict(list)
         for recording in corpus.by_patient[patient]:
-            key = _recording_key(recording, corpus.channels)
+            terms = montage_of(recording.header.signals).all_terms(corpus.channels)
+            key = key_of(recording.file, recording.start_s, recording.fingerprint, terms)
             stretches = defaultdict(list)
             for stretch in recording.header.stretches:
                 first, last = sample_range(recording, stretch, rate_hz)
                 for shard in range(first // size, -(-last // size)):
                     stretches[shard].append((first, last, stretch))
             for shard, own in stretches.items():
-                header = replace(recording.header, stretches=tuple(stretch for _, _, stretch in own))
-                whole = len(own) == len(recording.header.stretches)
-                shares[shard].append(
-                    (recording if whole else replace(recording, header=header), key, own[0][0], own[-1][1])
-                )
+                part = recording
+                if len(own) < len(recording.header.stretches):
+                    part = replace(recording, header=replace(recording.header, stretches=tuple(s for _, _, s in own)))
+                shares[shard].append((part, key, own[0][0], own[-1][1]))
         for shard, share in shares.items():
             start = max(shard * size, share[0][2] // chunk * chunk)
             stop = min((shard + 1) * size, -(-share[-1][3] // chunk) * chunk)
             key = key_of(settings, patient, shard, [key for _, key, _, _ in share])
             recordings = tuple(recording for recording, *_ in share)
-            planned[Unit(row, shard)] = Conversion(recordings, corpus.channels, rate_hz, start, stop, key)
+            planned[patient][shard] = Shard(recordings, corpus.channels, rate_hz, start, stop, key)
     return planned
-
-
-def _recording_key(recording: Recording, channels: tuple[str, ...]) -> str:
-    terms = montage_of(recording.header.signals).all_terms(channels)
-    return key_of(recording.file, recording.start_s, recording.fingerprint, terms)

@@ -49,6 +49,17 @@ class Custom(Feature):
     units: str = "1"
     components: tuple[str, ...] = ()
 
+    kind = "custom"
+
+    def own_settings(self) -> dict[str, Any]:
+        return {
+            "function": self.function,
+            "options": self.options,
+            "name": self.name,
+            "units": self.units,
+            "components": self.components,
+        }
+
     def _load(self) -> Callable[..., np.ndarray]:
         return self.function.load() if isinstance(self.function, Plugin) else self.function
 

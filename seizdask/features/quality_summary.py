@@ -5,25 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from seizdask.features.base import Feature
-from seizdask.features.sources import StoredMaps
-from seizdask.store import files
+from seizdask.features.sources import Patient, StoredMaps
+from seizdask.store.cache import read_result
+from seizdask.store.folder import StudyFolder
+from seizdask.store.workspace import Workspace
 from seizdask.timeline import HOUR_S
-
-QUALITY_COLUMNS = ["patient", "channel", "hours", "absent", "flat", "clipped", "implausible"]
 
 
 @dataclass(frozen=True)
 class QualitySummary:
-    maps: StoredMaps
+    patient: Patient
     feature: Feature
     key: str
 
-    def run(self) -> None:
-        patient = self.maps.patient
-        windows = self.maps.recorded_windows(self.feature)
+    def is_done(self, folder: StudyFolder) -> bool:
+        return bool(read_result(folder, self.key))
+
+    def run(self, workspace: Workspace) -> None:
+        patient, maps = self.patient, StoredMaps(workspace.folder, self.patient)
+        windows = maps.recorded_windows(self.feature)
         columns = {"hours": np.full(len(patient.signal.channels), patient.signal.recorded.total_s / HOUR_S)}
         for variable in self.feature.variables:
-            flags = self.maps.values("quality", self.feature, variable.name, (), windows)
+            flags = maps.values("quality", self.feature, variable.name, (), windows)
             present = (~np.isnan(flags)).sum(0)[:, 0]
             with np.errstate(invalid="ignore"):
                 columns["absent"] = 1 - present / np.float64(len(windows))
@@ -32,4 +35,4 @@ class QualitySummary:
             {"patient": patient.name, "channel": channel, **{name: column[i] for name, column in columns.items()}}
             for i, channel in enumerate(patient.signal.channels)
         ]
-        files.write_json(self.maps.folder.kept / f"{self.key}.json", rows)
+        workspace.keep(self.key, rows)

@@ -33,10 +33,12 @@ class StoredSignal:
         stop = round(within.ends[-1] * self.rate_hz)
         return open_array(self.store / EEG.name)[self.row, :, start:stop], start
 
+    def shards(self, start: int, stop: int) -> range:
+        return range(start // self.shard_samples, -(-stop // self.shard_samples))
+
     def key(self, start: int, stop: int) -> str:
         """Changes when any shard that holds samples [start, stop) does."""
-        shards = range(start // self.shard_samples, -(-stop // self.shard_samples))
-        return key_of([self.shard_keys.get(shard) for shard in shards])
+        return key_of([self.shard_keys.get(shard) for shard in self.shards(start, stop)])
 
     def for_task(self, start: int = 0, stop: int | None = None) -> StoredSignal:
         """Without what a task that reads only [start, stop) does not need."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from seizdask.features.cleaning import load_artefacts
 from seizdask.features.compute import ReadSignal, Request, compute
 from seizdask.features.signal import StoredSignal
 from seizdask.store.arrays import open_array
-from seizdask.store.folder import StudyFolder
+from seizdask.store.folder import StudyFolder, feature_store
 from seizdask.timeline import Spans
 
 Selection = tuple[int, ...]  # positions along a variable's first own dimensions
@@ -70,21 +69,20 @@ class StoredMaps:
     folder: StudyFolder
     patient: Patient
 
-    @cached_property
-    def _live(self) -> LiveMaps:
+    def _live(self, cleaning: Cleaning) -> LiveMaps:
         signal = self.patient.signal
-        artefacts = {cleaning: load_artefacts(self.folder, key) for cleaning, key in self.patient.cleanings.items()}
+        artefacts = {cleaning: load_artefacts(self.folder, self.patient.cleanings[cleaning])} if cleaning.ica else {}
         return LiveMaps(signal.read, signal.recorded, signal.rate_hz, len(signal.channels), artefacts)
 
     def recorded_windows(self, feature: Feature) -> np.ndarray:
-        return self._live.recorded_windows(feature)
+        return self._live(Cleaning()).recorded_windows(feature)
 
     def values(
         self, name: str, feature: Feature, variable: str, selection: Selection, windows: np.ndarray
     ) -> np.ndarray:
         if not feature.stored:
-            return self._live.values(name, feature, variable, selection, windows)
-        array = open_array(self.folder.feature(name) / variable)
+            return self._live(feature.cleaning).values(name, feature, variable, selection, windows)
+        array = open_array(self.folder.root / feature_store(name) / variable)
         width = int(np.prod(array.shape[2 + len(selection) : -1]))
         out, done = np.empty((len(windows), array.shape[1], width), np.float32), 0
         per_read = array.chunks[-1] * min(24, max(1, _VALUES_PER_READ // int(np.prod(array.chunks))))

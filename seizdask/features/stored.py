@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
-from seizdask.errors import SeizdaskError
+from seizdask.errors import PartsFailed, SeizdaskError
 from seizdask.features.base import Cleaning, Feature
 from seizdask.features.cleaning import load_artefacts
 from seizdask.features.compute import Request, compute
 from seizdask.features.signal import StoredSignal
 from seizdask.keys import key_of
+from seizdask.plugins import Plugin
 from seizdask.store.arrays import Layout, UnitWriter
 from seizdask.store.folder import StudyFolder
+from seizdask.store.workspace import Workspace
 
 
 def feature_layout(feature: Feature, corpus: Layout) -> Layout:
     rate_hz = corpus.attrs["rate_hz"]
     length, step = feature.in_samples(rate_hz)
-    settings = {name: value for name, value in vars(feature).items() if name not in {"window_s", "step_s"}}
+    settings = {name: value for name, value in feature.settings().items() if name not in {"window_s", "step_s"}}
     return Layout(
         variables=feature.variables,
         coords={**corpus.coords, **feature.coords(rate_hz)},
@@ -35,58 +34,67 @@ def feature_layout(feature: Feature, corpus: Layout) -> Layout:
             **corpus.attrs,
             "window_s": feature.window_s,
             "step_s": feature.step_s,
-            "feature": type(feature).__name__.lower(),
+            "feature": feature.kind,
             "settings": {name: _plain(value) for name, value in settings.items()},
         },
     )
 
 
 def _plain(value: object) -> object:
-    if isinstance(value, Cleaning):
-        return dataclasses.asdict(value)
-    return str(value) if dataclasses.is_dataclass(value) else value
+    return value.settings() if isinstance(value, Cleaning) else str(value) if isinstance(value, Plugin) else value
 
 
-def requests_for(feature: Feature, layout: Layout, signal: StoredSignal) -> dict[int, Request]:
+def request_for(feature: Feature, layout: Layout, shard: int) -> Request:
+    return Request(feature, shard * layout.times_per_unit, layout.times_per_unit)
+
+
+def unit_keys(feature: Feature, layout: Layout, signal: StoredSignal, ica_key: str | None) -> dict[int, str]:
     """By shard, for the shards in which a wholly recorded window starts."""
     length, step = feature.in_samples(signal.rate_hz)
     size, shards = layout.times_per_unit, set[int]()
     for first, last in zip(*signal.recorded.in_samples(signal.rate_hz).window_ranges(length, step), strict=True):
         shards.update(range(first // size, last // size + 1))
-    return {shard: Request(feature, shard * size, size) for shard in sorted(shards)}
-
-
-def request_key(feature_key: str, request: Request, signal: StoredSignal, cleaning_key: str | None) -> str:
-    return key_of(feature_key, request.first, request.count, signal.key(*request.needs(signal.rate_hz)), cleaning_key)
+    requests = {shard: request_for(feature, layout, shard) for shard in sorted(shards)}
+    return {
+        shard: key_of(feature.key, request.first, request.count, signal.key(*request.needs(signal.rate_hz)), ica_key)
+        for shard, request in requests.items()
+    }
 
 
 @dataclass(frozen=True)
 class Extraction:
     """Every stale feature of one shard, from one read of its signal."""
 
-    folder: StudyFolder
+    patient: str
     signal: StoredSignal
-    cleanings: Mapping[Cleaning, str]
-    outputs: tuple[tuple[Request, UnitWriter, str], ...]
+    cleanings: Mapping[Cleaning, str]  # the key of each ICA
+    outputs: Mapping[str, tuple[Request, UnitWriter]]  # by the feature's name
 
-    def run(self) -> list[tuple[str, str]]:
-        """The features that could not be written, and why. Warnings come with an empty name."""
-        artefacts = {cleaning: load_artefacts(self.folder, key) for cleaning, key in self.cleanings.items()}
+    def is_done(self, folder: StudyFolder) -> bool:
+        return all(writer.is_done(folder) for _, writer in self.outputs.values())
+
+    def run(self, workspace: Workspace) -> None:
+        requests = {name: request for name, (request, _) in self.outputs.items()}
+        used = {request.feature.cleaning for request in requests.values()}
+        artefacts = {c: load_artefacts(workspace.folder, key) for c, key in self.cleanings.items() if c in used}
         run = functools.partial(compute, read=self.signal.read, rate_hz=self.signal.rate_hz, artefacts=artefacts)
-        problems = []
+        errors = {}
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")
             try:
-                results: list[dict[str, np.ndarray] | None] = [*run([request for request, _, _ in self.outputs])]
+                results = dict(zip(requests, run(list(requests.values())), strict=True))
             except SeizdaskError:  # a user's function: the other features are still wanted
-                results = []
-                for request, writer, _ in self.outputs:
+                results = {}
+                for name, request in requests.items():
                     try:
-                        results += run([request])
+                        (results[name],) = run([request])
                     except SeizdaskError as error:
-                        results.append(None)
-                        problems.append((writer.path.stem, str(error)))
-        for (request, writer, key), values in zip(self.outputs, results, strict=True):
-            if values is not None:
-                writer.write(values, request.first, key)
-        return problems + [("", text) for text in dict.fromkeys(str(warning.message) for warning in raised)]
+                        errors[name] = str(error)
+        notes = [[self.patient, f"while computing features: {text}"] for text in {str(w.message): 0 for w in raised}]
+        for name, values in results.items():
+            request, writer = self.outputs[name]
+            if notes:
+                workspace.keep(writer.key, notes)
+            writer.write(workspace, values, request.first)
+        if errors:
+            raise PartsFailed(errors)

@@ -22,13 +22,13 @@ from seizdask.evaluation.examples import examples_from
 from seizdask.evaluation.fitting import predict, risk
 from seizdask.evaluation.settings import Input, QualityRule, Term
 from seizdask.features.base import Cleaning, Feature
+from seizdask.features.builtin import FEATURES
 from seizdask.features.cleaning import artefacts_from, fit_on, fitting_time
 from seizdask.features.conversion import quantise
 from seizdask.features.custom import Custom
 from seizdask.features.sources import LiveMaps
-from seizdask.job.feature_settings import KINDS
 from seizdask.models import archive
-from seizdask.models.registry import Model
+from seizdask.models.model import Model
 from seizdask.plugins import Plugin
 from seizdask.scoring.alarms import AlarmRule, Forecast
 from seizdask.scoring.events import detections
@@ -74,7 +74,7 @@ def load_model(path: Path, plugins: Sequence[Plugin] = ()) -> SavedModel:
         return plugin
 
     def feature(settings: dict[str, Any]) -> Feature:
-        kind = Custom if settings["kind"] == "custom" else KINDS[settings["kind"]].feature
+        kind = Custom if settings["kind"] == Custom.kind else FEATURES[settings["kind"]]
         given = {name: own(value) for name, value in settings.items() if name not in {"kind", "cleaning"}}
         made = kind(**given, cleaning=Cleaning(**settings["cleaning"]))
         if made.version != kind.version and kind is not Custom:

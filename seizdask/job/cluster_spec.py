@@ -27,6 +27,7 @@ _KEYS_BY_KIND = {
     },
     "kubernetes": {"workers", "memory", "image", "namespace", "volumes", "secret"},
 }
+WAITS_S = {"local": 120.0, "address": 120.0, "slurm": 6 * 3600.0, "kubernetes": 600.0}
 _LEAST_MEMORY = 2**28
 
 
@@ -125,4 +126,4 @@ class ClusterSpec(Section):
     @property
     def wait_s(self) -> float:
         """How long to go without any worker. A queue is slower than the rest."""
-        return self.wait or {"slurm": 6 * 3600.0, "kubernetes": 600.0}.get(self.kind, 120.0)
+        return self.wait or WAITS_S[self.kind]

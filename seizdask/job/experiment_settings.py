@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from seizdask.errors import SeizdaskError, suggestion
+from seizdask.errors import SeizdaskError, listing, suggestion
+from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.evaluation.settings import Experiment, Input, QualityRule, Training
 from seizdask.features.base import Feature
-from seizdask.features.builtin import Spikes
+from seizdask.features.builtin import FEATURES
 from seizdask.job.document import Document, Key
 from seizdask.job.inputs import MOST_INPUTS, expand
 from seizdask.job.spec import ExperimentSpec
-from seizdask.models.registry import KINDS, MOST_CANDIDATES, Model
+from seizdask.models.model import MOST_CANDIDATES, Model
+from seizdask.models.registry import MODELS
 from seizdask.plugins import find_plugin
 from seizdask.scoring.alarms import AlarmRule
+from seizdask.scoring.labels import CLASSES
 
 
 class ExperimentResolver:
@@ -35,7 +38,7 @@ class ExperimentResolver:
     def resolve(self, seed: int, declared: Iterable[str], default_inputs: list[str]) -> Experiment:
         keys, model = self.keys, self._model()
         assert keys.name
-        own_input = KINDS[model.source].input if isinstance(model.source, str) else None
+        own_input = model.kind.default_input
         keys.inputs = keys.inputs or ([own_input] if own_input else default_inputs)
         inputs = self._inputs(model, list(declared))
         quality = (
@@ -51,17 +54,19 @@ class ExperimentResolver:
     def _model(self) -> Model:
         keys = self.keys
         name = keys.model if ":" in keys.model else keys.model.lower()
-        if ":" not in name and name not in KINDS:
-            raise self._error("model", f"{name!r} is not known. {suggestion(name, KINDS)} Your own is `module:object`.")
+        if ":" not in name and name not in MODELS:
+            raise self._error(
+                "model", f"{name!r} is not known. {suggestion(name, MODELS)} Your own is `module:object`."
+            )
         if keys.grid is None:
-            keys.grid = dict(KINDS[name].grid) if name in KINDS else {}
+            keys.grid = dict(MODELS[name].default_grid) if name in MODELS else {}
         try:
             grid = tuple(
                 (key, list({repr(value): value for value in values}.values())) for key, values in keys.grid.items()
             )
-            model = Model(name if name in KINDS else find_plugin(name, self.folder), grid)
+            model = Model(name if name in MODELS else find_plugin(name, self.folder), grid)
             model.check_installed()
-            if name not in KINDS:
+            if name not in MODELS:
                 model.build(0)
         except SeizdaskError as error:
             raise self._error("model", error) from None
@@ -70,15 +75,13 @@ class ExperimentResolver:
                 "grid", f"it has {model.n_candidates:,} candidates, and the limit is {MOST_CANDIDATES:,}. Thin it."
             )
         try:
-            if name not in KINDS or keys.grid != KINDS[name].grid:  # checking costs an import of scikit-learn
+            if name not in MODELS or keys.grid != MODELS[name].default_grid:  # checking costs an import of scikit-learn
                 model.check_grid()
         except SeizdaskError as error:
             key, _, text = str(error).partition(": ")
             raise self._error(f"grid.{key}", text) from None
-        if name == "spike-rate" and keys.task == "three-class":
-            raise self._error(
-                "task", "spike-rate is one threshold, and tells two classes apart. Use prediction or detection."
-            )
+        if len(CLASSES[keys.task]) > model.kind.most_classes:
+            raise self._error("task", f"{name} tells only two classes apart. Use prediction or detection.")
         return model
 
     def _inputs(self, model: Model, declared: list[str]) -> tuple[Input, ...]:
@@ -92,16 +95,18 @@ class ExperimentResolver:
                 raise self._error("inputs", f"they come to more than the limit of {MOST_INPUTS:,}. Use fewer `*`.")
         for wanted in inputs.values():
             features = [term.feature for term in wanted.terms]
-            if model.source != "cnn" and not all(feature.stored for feature in features):
+            if not model.kind.streams and not all(feature.stored for feature in features):
+                able = listing(f"`{kind.name}`" for kind in MODELS.values() if kind.streams)
                 raise self._error(
-                    "inputs", f"{wanted.name} is too large to hold, and only `cnn` streams it. Use `spectrum`."
+                    "inputs", f"{wanted.name} is too large to hold, and only {able} streams it. Use `spectrum`."
                 )
-            if model.source == "spike-rate" and not (len(features) == 1 and isinstance(features[0], Spikes)):
-                raise self._error("inputs", f"spike-rate takes spike counts, not {wanted.name}. Use `spikes`.")
+            if (only := model.kind.only_feature) and [feature.kind for feature in features] != [only]:
+                counts = FEATURES[only].description
+                raise self._error("inputs", f"{model.source} takes {counts}, not {wanted.name}. Use `{only}`.")
         return tuple(inputs.values())
 
     def _check_selection(self, inputs: tuple[Input, ...]) -> None:
-        if self.keys.select and self.keys.protocols == ["shuffled"]:
+        if self.keys.select and all(PROTOCOLS[name].leaky for name in self.keys.protocols):
             raise self._error("select", "choosing inside the training folds needs a leak-free protocol. Add `seizure`.")
         if self.keys.select and len({(wanted.window_s, wanted.step_s) for wanted in inputs}) > 1:
             raise self._error("select", "the inputs to choose among must have the same window and step.")

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.features import builtin
 from seizdask.features.base import Cleaning, Feature
+from seizdask.features.builtin import FEATURES
 from seizdask.features.custom import Custom
 from seizdask.job import spec
 from seizdask.job.document import Document, Key
@@ -16,26 +16,13 @@ from seizdask.job.validation import validated
 from seizdask.plugins import find_plugin
 
 _MOST_OVERLAP = 300  # windows over any one moment
-
-
-@dataclass(frozen=True)
-class Kind:
-    feature: type[Feature]
-    keys: type[spec.FeatureSpec]
-    window_s: float
-    overlapping: bool = False
-
-
-KINDS = {
-    "pac": Kind(builtin.Pac, spec.BandsSpec, 30, overlapping=True),
-    "spectral": Kind(builtin.Spectral, spec.BandsSpec, 30, overlapping=True),
-    "spectrum": Kind(builtin.Spectrum, spec.FeatureSpec, 30, overlapping=True),
-    "spikes": Kind(builtin.Spikes, spec.SpikesSpec, 5),
-    "wpd": Kind(builtin.Wpd, spec.FeatureSpec, 5),
-    "quality": Kind(builtin.Quality, spec.QualitySpec, 5),
-    "epochs": Kind(builtin.Epochs, spec.FeatureSpec, 1),
+_OWN_KEYS: dict[type[Feature], type[spec.FeatureSpec]] = {
+    builtin.BandFeature: spec.BandsSpec,
+    builtin.Spikes: spec.SpikesSpec,
+    builtin.Quality: spec.QualitySpec,
+    Custom: spec.CustomSpec,
+    Feature: spec.FeatureSpec,
 }
-_CUSTOM = Kind(Custom, spec.CustomSpec, 5)
 POWER_INPUTS = ("power", "relative-power")
 
 
@@ -49,20 +36,20 @@ def resolve_feature(
         raise document.error(at, "a feature's name may have only letters, digits, - and _, and begins with a letter.")
     if name in POWER_INPUTS:
         raise document.error(at, f"`{name}` is an input that `spectral` gives. Put these settings under `spectral`.")
-    if name in KINDS and use != name:
+    if name in FEATURES and use != name:
         raise document.error(at, f"`{name}` is a built-in feature's name. Give yours another.")
-    if use not in KINDS and ":" not in use and not function:
+    if use not in FEATURES and ":" not in use and not function:
         raise document.error(
-            at, f"no built-in feature is named {use!r}. {suggestion(use, KINDS)} Your own needs `use: module:function`."
+            at,
+            f"no built-in feature is named {use!r}. {suggestion(use, FEATURES)} Your own needs `use: module:function`.",
         )
-    kind = KINDS.get(use, _CUSTOM)
-    keys = validated(kind.keys, given, document, at)
-    keys.window = keys.window or kind.window_s
-    keys.step = keys.step or (keys.window / 2 if kind.overlapping and keys.window % 2 == 0 else keys.window)
+    kind = FEATURES.get(use, Custom)
+    keys = validated(next(own for base, own in _OWN_KEYS.items() if issubclass(kind, base)), given, document, at)
+    keys.window = keys.window or kind.default_window_s
+    keys.step = keys.step or (keys.window / 2 if kind.overlaps_by_default and keys.window % 2 == 0 else keys.window)
     if keys.window > _MOST_OVERLAP * keys.step:
         raise document.error((*at, "step"), f"it must be at least 1/{_MOST_OVERLAP} of the window. Lengthen it.")
-    # Spikes and quality are defined on the signal as it was recorded.
-    keys.preprocess = keys.preprocess or (spec.PreprocessSpec() if use in {"spikes", "quality"} else default)
+    keys.preprocess = keys.preprocess or (default if kind.cleaned_by_default else spec.PreprocessSpec())
     settings: dict[str, Any] = {"window_s": float(keys.window), "step_s": float(keys.step)}
     settings["cleaning"] = Cleaning(keys.preprocess.notch, keys.preprocess.ica)
     if isinstance(keys, spec.BandsSpec):
@@ -78,7 +65,7 @@ def resolve_feature(
         settings["implausible_uv"] = keys.implausible_uv
     written = keys.model_dump(mode="json", exclude_none=True)
     if not isinstance(keys, spec.CustomSpec):
-        return kind.feature(**settings), written
+        return kind(**settings), written
     try:
         return Custom(
             **settings, function=function or find_plugin(use, folder), options=keys.options

@@ -9,9 +9,9 @@ from itertools import islice, product
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.evaluation.settings import Input, Term
 from seizdask.features.base import Feature
-from seizdask.features.builtin import BandFeature, Epochs, Pac, Spectral
+from seizdask.features.builtin import FEATURES, BandFeature, Epochs, Pac, Spectral
 from seizdask.features.custom import Custom
-from seizdask.job.feature_settings import KINDS, POWER_INPUTS
+from seizdask.job.feature_settings import POWER_INPUTS
 
 MOST_INPUTS = 2000
 Choice = tuple[str, tuple[Term, ...]]
@@ -19,7 +19,7 @@ Choice = tuple[str, tuple[Term, ...]]
 
 def expand(text: str, feature_named: Callable[[str], Feature], declared: Iterable[str]) -> list[Input]:
     """One input for each value of every `*`."""
-    parts = [_choices(part.strip(), feature_named, [*declared, *KINDS]) for part in text.split("+")]
+    parts = [_choices(part.strip(), feature_named, [*declared, *FEATURES]) for part in text.split("+")]
     inputs = []
     for chosen in islice(product(*parts), MOST_INPUTS + 1):
         terms = tuple(term for _, some in chosen for term in some)

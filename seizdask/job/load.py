@@ -27,10 +27,11 @@ from seizdask.text import read_text
 
 @dataclass(frozen=True)
 class Job:
-    """A checked job. `source`, `output` and `resolved` are public; the rest may change."""
+    """A checked job. `source`, `output`, `name` and `resolved` are public; the rest may change."""
 
     source: Path
     output: Path
+    name: str | None
     resolved: dict[str, Any] = field(repr=False)  # every setting but the cluster, with its default filled in
     corpus: CorpusOptions = field(repr=False)
     seed: int = field(repr=False)
@@ -150,10 +151,12 @@ def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
 
     resolved = keys.model_dump(mode="json", exclude={"cluster", "features"}, exclude_none=True)
     resolved["corpus"]["source"], resolved["output"] = str(source), str(output)
-    resolved = {key: (resolved | {"features": written})[key] for key in JobSpec.model_fields if key != "cluster"}
+    resolved["features"] = written
+    resolved = {key: resolved[key] for key in JobSpec.model_fields if key in resolved}
     return Job(
         source,
         output,
+        keys.name,
         resolved,
         keys.corpus.options(),
         keys.seed,

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from seizdask.corpora.model import CorpusOptions, SeizurePatterns
 from seizdask.errors import suggestion
+from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.job.document import typed
 from seizdask.job.fields import (
@@ -24,8 +26,9 @@ from seizdask.job.fields import (
     Text,
     listed,
     one_of,
-)  # fmt: skip
-from seizdask.schema import BANDS_HZ, FORMAT_NAMES, PROTOCOLS
+)
+from seizdask.models.registry import MODELS
+from seizdask.schema import BANDS_HZ, FORMAT_NAMES
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.labels import CLASSES, LabelRules
 
@@ -243,8 +246,8 @@ class ExperimentSpec(Section):
         # A detector meets the time around a seizure too, so all of that is its negative class.
         around = PRESETS["jiang"] if str(given.get("task")).lower() == "detection" else {}
         labels = around | {key: value for key, value in preset.items() if key not in implied} | labels
-        if str(given.get("model")).lower() == "spike-rate":
-            implied["alarms"] = {"rule": "k-of-n", "k": 1, "n": 1}
+        if (model := MODELS.get(str(given.get("model")).lower())) and model.default_alarms:
+            implied["alarms"] = dict(model.default_alarms)
         return (
             implied
             | {key: value for key, value in given.items() if value is not None or key not in implied}
@@ -272,7 +275,14 @@ def _as_mapping(given: Any) -> Any:
     return given if isinstance(given, dict) else dict.fromkeys(map(str, listed(given)))
 
 
+def _job_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9]([\w.-]{0,78}\w)?", text, re.ASCII):
+        raise ValueError(f"{text[:90]!r} cannot name a folder everywhere. Use up to 80 letters, digits, - and _.")
+    return text
+
+
 class JobSpec(Section):
+    name: Annotated[Text, AfterValidator(_job_name)] | None = None
     corpus: CorpusSpec
     output: Text
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from seizdask.errors import SeizdaskError, listing
+from seizdask.models.registry import MODELS
 from seizdask.schema import VERSION
 
 MODEL_FORMAT_VERSION = 1
@@ -21,9 +22,7 @@ _MOST_BYTES = 4 << 30
 _TRUSTED = {
     "numpy.dtype",
     "sklearn.tree._tree.Tree",  # its nodes are checked below
-    "seizdask.models.networks.Cnn",
-    "seizdask.models.networks.GcnGru",
-    "seizdask.models.spike_rate.SpikeRate",
+    *(kind.saved_type for kind in MODELS.values() if kind.saved_type),
 }
 
 

@@ -1,29 +1,52 @@
-"""The models that a job can name, and how each wants its examples."""
+"""The models that a job can name. Each record says all that the rest of the package must know of one.
+
+Estimators are imported when they are built, so that loading a job costs no import of scikit-learn.
+"""
 
 from __future__ import annotations
 
-import importlib.util
-import warnings
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from statistics import mean
 from typing import Any
 
-import numpy as np
-
-from seizdask.errors import SeizdaskError, missing_extra, suggestion
-from seizdask.plugins import Plugin, described
-
 Grid = dict[str, list[Any]]
-MOST_CANDIDATES = 10_000
-MOST_HISTORY = 1000
+Pruned = tuple[Any, dict[str, str]] | None  # an estimator to search, and its name for each key of the grid
 
 
 @dataclass(frozen=True)
-class Kind:
-    build: Callable[[int], Any]
-    input: str | None  # its default, where it has one of its own
-    grid: Mapping[str, list[Any]]
+class FitSize:
+    grid: Grid
+    n_candidates: int  # 1 for a plain fit
+    n_examples: float
+    n_values: int  # in one example
+
+
+def _linear_fit_s(size: FitSize) -> float:
+    return size.n_candidates * (0.01 + 3e-7 * size.n_examples * size.n_values)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelKind:
+    name: str
+    version: int  # raise it when a change alters this model's predictions
+    description: str  # begins a sentence of the report
+    build: Callable[[int], Any]  # from a seed
     layout: str = "flat"  # (example, value); "map" is (example, channel, value); "sequence" adds past windows
+    default_input: str | None = None
+    default_grid: Mapping[str, list[Any]] = field(default_factory=dict)
+    default_alarms: Mapping[str, Any] = field(default_factory=dict)
+    extra: str | None = None  # the package, and the extra of that name, that it needs
+    only_feature: str | None = None  # the one kind of feature that it takes
+    most_classes: int = 3
+    streams: bool = False  # whether it takes inputs that are too large to hold
+    unbroken_interictal_s: float = 0  # it trains on one stretch of this length, not on scattered windows
+    reported: Mapping[str, str] = field(default_factory=dict)  # learnt attributes, by their names in folds.csv
+    saved_type: str | None = None  # our own class, which a saved model may hold
+    for_search: Callable[[Any, Grid], Pruned] = lambda estimator, grid: None  # a quicker way through a grid
+    fit_s: Callable[[FitSize], float] = _linear_fit_s  # these two are for the estimates of `plan`
+    predict_s_per_value: float = 0
 
 
 def _forest(seed: int) -> Any:
@@ -36,7 +59,7 @@ def _logistic(seed: int) -> Any:
     from sklearn.linear_model import LogisticRegression
     from sklearn.preprocessing import StandardScaler
 
-    return _imputed(LogisticRegression(max_iter=1000, random_state=seed), ("scale", StandardScaler()))
+    return imputed(LogisticRegression(max_iter=1000, random_state=seed), ("scale", StandardScaler()))
 
 
 def _spike_rate(seed: int) -> Any:
@@ -57,7 +80,7 @@ def _gcn_gru(seed: int) -> Any:
     return GcnGru(random_state=seed)
 
 
-def _imputed(classifier: Any, *between: tuple[str, Any]) -> Any:
+def imputed(classifier: Any, *between: tuple[str, Any]) -> Any:
     from sklearn.pipeline import Pipeline
 
     from seizdask.models.forest import imputer
@@ -65,110 +88,84 @@ def _imputed(classifier: Any, *between: tuple[str, Any]) -> Any:
     return Pipeline([("impute", imputer()), *between, ("model", classifier)])
 
 
+def _one_forest_for_the_grid(estimator: Any, grid: Grid) -> Pruned:
+    from seizdask.models.forest import shared_growth
+
+    return shared_growth(estimator, grid)
+
+
+def _forest_fit_s(size: FitSize) -> float:
+    counts = size.grid.get("n_estimators", [100])
+    forests = math.prod(len(values) for key, values in size.grid.items() if key not in JIANG_GRID)
+    trees = max(counts) * forests if size.n_candidates > 1 else mean(counts) * 0.8
+    return trees * (1.5e-3 + 5.6e-8 * size.n_examples * math.log2(size.n_examples + 2) * math.sqrt(size.n_values))
+
+
+def _network_fit_s(usual_epochs: int) -> Callable[[FitSize], float]:
+    def fit_s(size: FitSize) -> float:
+        epochs = mean(size.grid.get("epochs", [usual_epochs]))
+        return size.n_candidates * epochs * size.n_examples * size.n_values * 6.5e-8
+
+    return fit_s
+
+
 JIANG_GRID: Grid = {"n_estimators": [50, 100, 200], "max_depth": [5, 10, None], "min_samples_split": [2, 5, 10]}
-KINDS = {
-    "forest": Kind(_forest, None, JIANG_GRID),
-    "logistic": Kind(_logistic, "relative-power", {"C": [0.01, 0.1, 1.0]}),
-    "spike-rate": Kind(_spike_rate, "spikes", {}, "sequence"),
-    "cnn": Kind(_cnn, "epochs/fft", {}, "map"),
-    "gcn-gru": Kind(_gcn_gru, "wpd", {}, "sequence"),
-}
-
-
-@dataclass(frozen=True)
-class Model:
-    source: str | Plugin
-    grid: tuple[tuple[str, list[Any]], ...]  # in the job's order, whose first values are the fallback
-    version: int = 1
-
-    @property
-    def layout(self) -> str:
-        return KINDS[self.source].layout if isinstance(self.source, str) else "flat"
-
-    @property
-    def is_network(self) -> bool:
-        return self.source in ("cnn", "gcn-gru")
-
-    @property
-    def history(self) -> int:
-        """The windows in an example, its own included."""
-        return max(dict(self.grid).get("history") or [self.build(0).history]) if self.layout == "sequence" else 1
-
-    @property
-    def n_candidates(self) -> int:
-        return int(np.prod([len(values) for _, values in self.grid], dtype=object))
-
-    @property
-    def first_candidate(self) -> dict[str, Any]:
-        return {key: values[0] for key, values in self.grid}
-
-    def name_of(self, key: str) -> str:
-        """A grid key as the built estimator knows it."""
-        return f"model__{key}" if self.layout == "flat" else key
-
-    def build(self, seed: int, settings: Mapping[str, Any] | None = None) -> Any:
-        estimator = KINDS[self.source].build(seed) if isinstance(self.source, str) else _from_plugin(self.source, seed)
-        return estimator.set_params(**{self.name_of(key): value for key, value in (settings or {}).items()})
-
-    def check_installed(self) -> None:
-        if self.is_network and not importlib.util.find_spec("torch"):
-            raise missing_extra(str(self.source), "torch")
-
-    def check_grid(self) -> None:
-        """Raises SeizdaskError, beginning with the key at fault."""
-        prefix = self.name_of("")
-        known = [name.removeprefix(prefix) for name in self.build(0).get_params() if name.startswith(prefix)]
-        for key, values in self.grid:
-            if key not in known:
-                raise SeizdaskError(f"{key}: {self.source} has no such setting. {suggestion(key, known)}")
-            for value in values:
-                if problem := self._problem_with(key, value):
-                    raise SeizdaskError(f"{key}: {value!r} is refused. {problem}")
-
-    def _problem_with(self, key: str, value: Any) -> str:
-        if self.layout != "flat":
-            if key in {"learning_rate", "l2"}:
-                return "" if type(value) in (int, float) and 0 <= value < np.inf else "Give a number, 0 or more."
-            least = int(key != "random_state")
-            most = MOST_HISTORY if key == "history" else 100_000
-            return (
-                ""
-                if type(value) is int and least <= value <= most
-                else f"Give a whole number from {least} to {most:,}."
-            )
-        # scikit-learn checks settings before data, so with no data a fit stops right after that check.
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                self.build(0, {key: value})["model"].fit(np.empty((0, 1)), np.empty(0))
-        except Exception as error:
-            return str(error) if type(error).__name__ == "InvalidParameterError" else ""
-        return ""
-
-
-def _from_plugin(plugin: Plugin, seed: int) -> Any:
-    """A classifier, its class, or a function that returns one."""
-    from sklearn.base import clone
-
-    found = plugin.load()
-    try:
-        classifier = clone(found() if isinstance(found, type) or not hasattr(found, "fit") else found)
-    except Exception as error:
-        raise SeizdaskError(f"{plugin} does not give a scikit-learn classifier: {described(error)}") from None
-    if not any(hasattr(classifier, method) for method in ("predict_proba", "decision_function", "predict")):
-        raise SeizdaskError(f"{plugin} is not a classifier: it needs `fit`, and `predict_proba` or `predict`.")
-    unseeded = [
-        name for name, value in classifier.get_params().items() if name.endswith("random_state") and value is None
-    ]
-    return _imputed(classifier.set_params(**dict.fromkeys(unseeded, seed)))
-
-
-def class_probabilities(estimator: Any, X: Any) -> np.ndarray:
-    """(example, class), from whatever the classifier offers."""
-    from scipy.special import softmax
-
-    if hasattr(estimator, "predict_proba"):
-        return estimator.predict_proba(X)
-    if hasattr(estimator, "decision_function"):
-        margins = estimator.decision_function(X)
-        return softmax(margins if margins.ndim == 2 else np.column_stack([np.zeros_like(margins), margins]), axis=1)
-    return (estimator.predict(X)[:, None] == estimator.classes_).astype(float)
+_BUILT_IN = (
+    ModelKind(
+        name="forest",
+        version=1,
+        description="A random forest on inputs scaled to (−1, 1)",
+        build=_forest,
+        default_grid=JIANG_GRID,
+        for_search=_one_forest_for_the_grid,
+        fit_s=_forest_fit_s,
+    ),
+    ModelKind(
+        name="logistic",
+        version=1,
+        description="Logistic regression on standardised inputs",
+        build=_logistic,
+        default_input="relative-power",
+        default_grid={"C": [0.01, 0.1, 1.0]},
+    ),
+    ModelKind(
+        name="spike-rate",
+        version=1,
+        description="A threshold on the smoothed spike rate",
+        build=_spike_rate,
+        layout="sequence",
+        default_input="spikes",
+        default_alarms={"rule": "k-of-n", "k": 1, "n": 1},
+        only_feature="spikes",
+        most_classes=2,
+        unbroken_interictal_s=3600,
+        reported={"spikes": "threshold_"},
+        saved_type="seizdask.models.spike_rate.SpikeRate",
+    ),
+    ModelKind(
+        name="cnn",
+        version=1,
+        description="A one-layer convolutional network",
+        build=_cnn,
+        layout="map",
+        default_input="epochs/fft",
+        extra="torch",
+        streams=True,
+        saved_type="seizdask.models.networks.Cnn",
+        fit_s=_network_fit_s(20),
+        predict_s_per_value=2e-8,
+    ),
+    ModelKind(
+        name="gcn-gru",
+        version=1,
+        description="A graph convolutional network with a GRU over past windows",
+        build=_gcn_gru,
+        layout="sequence",
+        default_input="wpd",
+        extra="torch",
+        saved_type="seizdask.models.networks.GcnGru",
+        fit_s=_network_fit_s(10),
+        predict_s_per_value=2e-8,
+    ),
+)
+MODELS = {kind.name: kind for kind in _BUILT_IN}

@@ -15,8 +15,8 @@ from sklearn import config_context
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
-from seizdask.models.forest import Pruning, shared_growth
-from seizdask.models.registry import Model, class_probabilities
+from seizdask.models.forest import Pruning
+from seizdask.models.model import Model, class_probabilities
 
 Split = tuple[np.ndarray, np.ndarray]  # training rows, test rows
 
@@ -84,8 +84,7 @@ def search(model: Model, X: Any, y: np.ndarray, splits: Sequence[Split], seed: i
     """Every split's training rows must hold every class."""
     grid, estimator = dict(model.grid), model.build(seed)
     names = {key: model.name_of(key) for key in grid}
-    if model.source == "forest":
-        estimator, names = shared_growth(estimator, grid) or (estimator, names)
+    estimator, names = model.kind.for_search(estimator, grid) or (estimator, names)
     recorder = _Recorder(list(names.values()), (len(y), int(y.max()) + 1))
     searcher = GridSearchCV(
         estimator, {names[key]: values for key, values in grid.items()}, scoring=recorder, cv=_Given(splits),

@@ -1,10 +1,20 @@
 """A plan as plain text."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from seizdask.errors import listing
-from seizdask.report.plain_text import table_text
-from seizdask.text import printable
+from seizdask.report.plain_text import size_text, table_text
+
+
+def set_aside_text(sizes: Mapping[str, int], opening: str) -> str:
+    """`sizes` are bytes by what they are, and under "" what was set aside before."""
+    parts = [f"{what} ({size_text(size)})" for what, size in sizes.items() if what]
+    sentences = [f"{opening} what this job no longer uses of {listing(parts)}."] * bool(parts)
+    sentences += [f"Earlier runs set aside {size_text(sizes[''])}."] if "" in sizes else []
+    advice = "It comes back without computing when a job needs it again. `seizdask prune` deletes it."
+    return " ".join([*sentences, advice]) if sentences else ""
 
 
 def plan_text(work: pd.DataFrame, seizures: pd.DataFrame, patients: list[str]) -> str:
@@ -26,4 +36,4 @@ def plan_text(work: pd.DataFrame, seizures: pd.DataFrame, patients: list[str]) -
             for (_, file, onset_s, reason), sph in unused
         ]
         parts += ["\n".join(["Not used:", *lines])] * bool(lines)
-    return printable("\n\n".join(parts))
+    return "\n\n".join(parts)

@@ -8,70 +8,70 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from seizdask import columns
 from seizdask.cluster.preflight import versions
 from seizdask.errors import listing
-from seizdask.evaluation.experiments import Design
 from seizdask.evaluation.ledger import ledger
 from seizdask.evaluation.search import Search
 from seizdask.evaluation.szcore import events_files
 from seizdask.evaluation.tables import result_tables
 from seizdask.keys import key_of
-from seizdask.pipeline.kept import Kept
-from seizdask.pipeline.stages import Stages
-from seizdask.schema import SCORE_KEY, VERSION
+from seizdask.pipeline.schedule import Attempt, Schedule
+from seizdask.schema import VERSION
 from seizdask.store import files, results
+from seizdask.store.cache import read_result
+from seizdask.store.lock import Lease
 from seizdask.store.paths import safe_name
+from seizdask.store.results import KeptFile, Results
 
 
-def publish(stages: Stages, laid_out: Design, failed: dict[str, str], force: bool) -> None:
-    blueprint = stages.blueprint
-    job, corpus, folder = blueprint.job, blueprint.corpus, blueprint.folder
-    described = {name: table.to_csv() for name, table in stages.tables.items()}
-    key = key_of(
-        VERSION, job.resolved, [search.key for search in laid_out.searches], laid_out.unscored, failed, described
-    )
-    if results.is_published(folder, key) and not force:
+def publish(schedule: Schedule, descriptions: dict[str, pd.DataFrame], attempt: Attempt, lease: Lease) -> None:
+    survey, searches, failed = schedule.survey, schedule.wanted.searches, attempt.setbacks.failed
+    job, folder = survey.job, survey.folder
+    described = {name: table.to_csv() for name, table in descriptions.items()}
+    keys = [search.key for search in searches.todo]
+    key = key_of(VERSION, job.resolved, keys, searches.unscored, failed, described, schedule.gone)
+    if results.is_published(folder, key) and not attempt.force and attempt.computed.isdisjoint(keys):
         return
-    kept = Kept(folder)
-    found = {search.key: kept.read(search.key) for search in laid_out.searches if search.key not in failed}
-    tables = result_tables(job.experiments, laid_out, found, failed, corpus.person, corpus.channels, corpus.rate_hz)
-    tables["seizures"] = ledger(job.experiments, blueprint.recordings, blueprint.seizures)
-    tables["quality"] = stages.tables["quality"]
-    linked, index = {}, []
+    found = {key: read_result(folder, key) for key in keys if key not in failed}
+    tables = result_tables(job.experiments, searches, found, failed, survey.corpus.person)
+    tables["seizures"] = ledger(job.experiments, survey.recordings, survey.seizures)
+    tables["quality"] = descriptions["quality"]
+    kept, index = {}, []
     warned: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for search in laid_out.searches:
+    for search in searches.todo:
         result = found.get(search.key, {})
-        if result.get("has_model"):
-            linked[_model_path(search)] = f"{search.key}.model"
-        if result.get("has_predictions") and not search.heading.control:
-            linked[f"results/predictions.parquet/{search.fit_key}.parquet"] = f"{search.fit_key}.parquet"
-            index += [vars(search.heading) | {"patient": p, "file": f"{search.fit_key}.parquet"} for p in search.tested]
+        if (digest := result.get("digest")) and not search.tested:
+            kept[_model_path(search)] = KeptFile(f"{search.key}.model", digest)
+        elif digest and not search.condition.control:
+            file = f"{search.fit_key}.parquet"
+            kept[f"results/{columns.PREDICTIONS.file}/{file}"] = KeptFile(file, digest)
+            index += [search.condition.columns() | {"patient": patient, "file": file} for patient in search.tested]
         for text in result.get("warnings", ()):
-            warned[search.heading.experiment, text] += search.tested
-    tables["prediction_files"] = pd.DataFrame(index, columns=[*SCORE_KEY, "file"])
-    rows = [(experiment, text, listing(dict.fromkeys(patients))) for (experiment, text), patients in warned.items()]
-    tables["warnings"] = pd.DataFrame(rows, columns=["experiment", "warning", "patients"])
+            warned[search.condition.experiment, text] += search.tested
+    tables["prediction_files"] = columns.PREDICTION_FILES.frame(index)
+    tables["warnings"] = columns.WARNINGS.frame(
+        [(experiment, text, listing(dict.fromkeys(patients))) for (experiment, text), patients in warned.items()]
+    )
 
     installed = versions("dask", "distributed", "xarray", "timescoring", "torch")
-    contents = {f"results/{name}.csv": results.csv_bytes(table) for name, table in tables.items()}
+    contents = {f"results/{columns.TABLES[name].file}": results.csv_bytes(table) for name, table in tables.items()}
     contents["results/job.yaml"] = yaml.safe_dump(job.resolved, sort_keys=False, allow_unicode=True).encode()
     contents["results/versions.json"] = files.json_bytes({k: v for k, v in installed.items() if v != "nothing"})
-    contents |= events_files(job.experiments, tables["folds"], tables["alarms"], blueprint.recordings)
+    contents |= events_files(job.experiments, tables["folds"], tables["alarms"], survey.recordings)
 
-    def with_report(sources: dict[str, str]) -> dict[str, bytes]:
+    def report(staged: Results) -> bytes:
         from seizdask.report.page import render
         from seizdask.study.core import Study
 
-        return {
-            "report.html": render(Study(folder, {name: folder.root / path for name, path in sources.items()})).encode()
-        }
+        return render(Study(folder, staged), schedule.gone).encode()
 
-    stages.lease.check()
-    results.publish(folder, key, contents, linked, with_report, force)
+    lease.check()
+    results.publish(folder, key, contents, kept, report, attempt.force)
 
 
 def _model_path(search: Search) -> str:
-    heading = search.heading
-    horizon = "selected" if np.isnan(heading.sph_min) else f"sph{heading.sph_min:g}"
-    who = "all-patients" if heading.protocol == "patient" else f"patient-{next(iter(search.cases))}"
-    return "/".join(["models", *map(safe_name, (heading.experiment, heading.input, horizon, f"{who}.model"))])
+    condition = search.condition
+    horizon = "selected" if np.isnan(condition.sph_min) else f"sph{condition.sph_min:g}"
+    who = "all-patients" if search.protocol.pooled else f"patient-{next(iter(search.cases))}"
+    return "/".join(["models", *map(safe_name, (condition.experiment, condition.input, horizon, f"{who}.model"))])

@@ -23,9 +23,20 @@ class RunRecord:
     cluster: str
     stages: dict[str, dict[str, float]] = field(default_factory=dict)
     failures: list[dict[str, str]] = field(default_factory=list)
+    gone: list[str] = field(default_factory=list)  # from the source
+    set_aside_bytes: int = 0
     started: datetime = field(default_factory=lambda: datetime.now(UTC))
     _began: float = field(default_factory=time.monotonic)
+    _stages_began: dict[str, float] = field(default_factory=dict)
     _id: str = field(default_factory=lambda: uuid.uuid4().hex[:6])
+
+    def begin(self, stage: str) -> None:
+        self._stages_began.setdefault(stage, time.monotonic())
+
+    def count(self, stage: str, failed: bool) -> None:
+        """Stages overlap. Each one's seconds run from when its first task was submitted until its last has ended."""
+        self.stages[stage]["failed" if failed else "computed"] += 1
+        self.stages[stage]["seconds"] = round(time.monotonic() - self._stages_began[stage], 2)
 
     def fail(self, stage: str, unit: str, error: str) -> None:
         if (failure := {"stage": stage, "unit": unit, "error": error}) not in self.failures[-100:]:
@@ -44,6 +55,8 @@ class RunRecord:
             "cluster": self.cluster,
             "stages": self.stages,
             "failures": self.failures,
+            "gone": self.gone,
+            "set_aside_bytes": self.set_aside_bytes,
         }
         for name in (f"{self.started:%Y%m%dT%H%M%SZ}-{self._id}", "latest"):
-            files.write_json(self.folder.root / "runs" / f"{name}.json", content)
+            files.write_json(self.folder.runs / f"{name}.json", content)

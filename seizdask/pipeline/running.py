@@ -9,20 +9,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from seizdask.cluster.preflight import Preflight, versions
-from seizdask.cluster.workers import Workers, is_disk_full
+from seizdask.cluster.workers import Workers
 from seizdask.errors import RunStopped, SeizdaskError, counted
 from seizdask.job.load import Job, load_job
-from seizdask.pipeline import changes
-from seizdask.pipeline.blueprint import Blueprint
-from seizdask.pipeline.kept import Kept
+from seizdask.pipeline.computing import Computation
+from seizdask.pipeline.descriptions import save_descriptions
+from seizdask.pipeline.plan_text import set_aside_text
 from seizdask.pipeline.publishing import publish
 from seizdask.pipeline.record import RunRecord
-from seizdask.pipeline.stages import Stages
+from seizdask.pipeline.schedule import Attempt, Schedule
+from seizdask.pipeline.survey import Survey
 from seizdask.progress import messages_shown
 from seizdask.report.plain_text import remarks_on_many
-from seizdask.store import files, results
-from seizdask.store.lock import Lease, holding
-from seizdask.store.paths import is_remote, storage_errors
+from seizdask.report.summary import gone_text
+from seizdask.store.cache import ResultCache
+from seizdask.store.lock import holding
+from seizdask.store.paths import is_disk_full, is_remote, storage_errors
+from seizdask.store.state import create, read_state, take_over
+from seizdask.store.workspace import Workspace
 from seizdask.study.core import Study, open_study
 from seizdask.timeline import HOUR_S
 
@@ -51,19 +55,19 @@ def run(
     with messages_shown() if progress else contextlib.nullcontext(), storage_errors():
         if client is None:
             _check_cluster(job)
-        blueprint = Blueprint(job)
-        _announce(blueprint)
+        survey = Survey(job)
+        _announce(survey)
         try:
-            blueprint.folder.create()
-            with holding(blueprint.folder) as lease:
-                _run_recorded(blueprint, lease, client, until, force)
+            create(survey.folder)
+            with holding(survey.folder) as lease:
+                _run_recorded(survey, Workspace(survey.folder, lease, force), client, until)
         except OSError as error:
             if is_disk_full(error):
                 raise RunStopped(
                     f"The disk is full ({error.strerror}). Make room for {job.output}, and run again to go on."
                 ) from None
             raise
-        return open_study(job.output)
+        return open_study(job.output, job.name)
 
 
 def _check_cluster(job: Job) -> None:
@@ -73,10 +77,10 @@ def _check_cluster(job: Job) -> None:
         module.check_available()
 
 
-def _announce(blueprint: Blueprint) -> None:
-    corpus = blueprint.corpus
+def _announce(survey: Survey) -> None:
+    corpus = survey.corpus
     sizes = [counted(len(corpus.patients), "patient"), counted(len(corpus.recordings), "file")]
-    sizes += [f"{blueprint.recordings.duration_s.sum() / HOUR_S:,.1f} h", counted(len(corpus.seizures), "seizure")]
+    sizes += [f"{survey.recordings.duration_s.sum() / HOUR_S:,.1f} h", counted(len(corpus.seizures), "seizure")]
     log.info(f"Corpus ({'simulated, ' * corpus.simulated}{corpus.format}): {', '.join(sizes)}")
     corrections = remarks_on_many((note.subject, note.text) for note in corpus.notes if not note.failure)
     for text in corrections[:5]:
@@ -85,46 +89,36 @@ def _announce(blueprint: Blueprint) -> None:
         log.info(f"{counted(len(corrections) - 5, 'more note')}: see `seizdask inspect` or the report.")
 
 
-def _run_recorded(blueprint: Blueprint, lease: Lease, client: Client | None, until: str | None, force: bool) -> None:
-    job, folder = blueprint.job, blueprint.folder
-    record = RunRecord(folder, "given" if client else job.cluster.kind)
-    for note in blueprint.corpus.failures:
+def _run_recorded(survey: Survey, workspace: Workspace, client: Client | None, until: str | None) -> None:
+    job, folder, attempt = survey.job, survey.folder, Attempt(workspace.force)
+    state = survey.recognise_files(read_state(folder))
+    schedule = Schedule(survey, state, attempt)
+    record = RunRecord(folder, "given" if client else job.cluster.kind, gone=schedule.gone)
+    if schedule.gone:
+        log.warning(gone_text(schedule.gone))
+    if sizes := schedule.set_aside():
+        record.set_aside_bytes = sum(sizes.values())
+        log.info(set_aside_text(sizes, "This run sets aside"))
+    for note in survey.corpus.failures:
         record.fail("read", note.subject, note.text)
     record.write("running")
-    uses_torch = any(experiment.training.model.is_network for experiment in job.experiments)
+    extras = sorted({extra for experiment in job.experiments if (extra := experiment.training.model.kind.extra)})
     preflight = Preflight(
-        versions(*["torch"] * uses_torch), blueprint.corpus.recordings[0].header.path, lease, tuple(job.plugins)
+        versions(*extras), survey.corpus.recordings[0].header.path, workspace.lease, tuple(job.plugins)
     )
-    logs = Path.cwd() / "seizdask-logs" if is_remote(folder.root) else folder.root / "runs" / "logs"
+    logs = Path.cwd() / "seizdask-logs" if is_remote(folder.root) else folder.runs / "logs"
     try:
+        take_over(folder, state)
         with contextlib.ExitStack() as cleanup:
-            _compute(
-                Stages(blueprint, Workers(job.cluster, client, preflight, logs, cleanup), lease, record), until, force
-            )
+            workers = Workers(job.cluster, client, preflight, logs, cleanup)
+            computation = Computation(workspace, workers, record, attempt, until)
+            schedule = computation.run(schedule)
+        tables = save_descriptions(schedule.wanted, ResultCache(folder), sorted(set(computation.unreadable), key=str))
+        if not until:
+            publish(schedule, tables, attempt, workspace.lease)
     except BaseException as error:
         with contextlib.suppress(OSError, SeizdaskError):  # a full disk takes no record either
-            lease.check()
+            workspace.lease.check()
             record.write("stopped" if isinstance(error, Exception) else "interrupted", str(error))
         raise
     record.write("partial" if record.failures else "ok")
-
-
-def _compute(stages: Stages, until: str | None, force: bool) -> None:
-    blueprint, folder = stages.blueprint, stages.blueprint.folder
-    results.finish_publishing(folder)
-    files.remove_partial(folder.root, ("", "tables", "runs", "work"))
-    if force:
-        files.remove_all(folder.kept)
-        files.remove_all(folder.work / "marks")
-    derived = stages.convert()
-    if until == "convert":
-        return
-    stages.clean(derived)
-    stages.extract(derived)
-    stages.assess_quality(derived)
-    if until == "features":
-        return
-    laid_out, failed = stages.search(derived)
-    publish(stages, laid_out, failed, force)
-    Kept(folder).keep_only(stages.keys)
-    files.write_json(folder.work / changes.FACTS_FILE, changes.facts_of(blueprint))

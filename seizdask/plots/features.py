@@ -147,7 +147,9 @@ def spike_rate(study: Study, patient: str) -> Figure:
         linewidth=0.8,
         label=f"mean of {history} windows",
     )
-    folds = study.table("folds").query("patient == @patient and status == 'ok'").settings if study._files else []
+    folds = (
+        study.table("folds").query("patient == @patient and status == 'ok'").settings if study._results.paths else []
+    )
     thresholds = {found for text in folds if (found := json.loads(text).get("spikes")) is not None}
     first_hour = counts.isel(time=np.flatnonzero(counts.state == "interictal")[: round(HOUR_S / maps.attrs["step_s"])])
     levels = sorted(thresholds or ([float(first_hour.max())] if first_hour.size else []))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.job.spec import ExperimentSpec
 from seizdask.plots.recordings import draw_states
 from seizdask.plots.style import (
@@ -28,7 +29,7 @@ from seizdask.plots.style import (
 from seizdask.scoring.alarms import Forecast
 from seizdask.scoring.labels import Labels
 from seizdask.study.core import Study
-from seizdask.study.rows import protocol_label, rows_where
+from seizdask.study.rows import rows_where
 from seizdask.timeline import HOUR_S
 
 _ALARM_STYLE = {
@@ -43,7 +44,7 @@ _MOST_PATIENTS = 50  # whose predictions are read for one figure
 def risk(study: Study, patient: str, **chosen: Any) -> Figure:
     """The held-out risk of one patient, with the alarms, the seizures and the states."""
     row = choose(study, chosen, patient=patient)
-    if row["protocol"] == "shuffled":
+    if PROTOCOLS[row["protocol"]].leaky:
         raise NothingToPlot("Shuffled windows are no timeline, and raise no alarms. Choose a leak-free protocol.")
     keys = ExperimentSpec.model_validate(next(e for e in study.job["experiments"] if e["name"] == row["experiment"]))
     rules = next((r for r in keys.horizons() if r.sph_s == row["sph_min"] * 60), keys.horizons()[0])
@@ -132,7 +133,7 @@ def roc(study: Study, patient: str | None = None, **chosen: Any) -> Figure:
                 np.mean(curves, 0),
                 markevery=20,
                 markersize=5,
-                label=protocol_label(protocol),
+                label=PROTOCOLS[protocol].label,
                 **PROTOCOL_STYLE[protocol],
             )
     axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", label="chance")
@@ -144,7 +145,7 @@ def roc(study: Study, patient: str | None = None, **chosen: Any) -> Figure:
 def reliability(study: Study, patient: str | None = None, **chosen: Any) -> Figure:
     """Whether a risk of p comes true p of the time. Marker area grows with the windows in a bin."""
     row = choose(study, chosen, **({"patient": patient} if patient else {}))
-    if row["protocol"] == "shuffled":
+    if PROTOCOLS[row["protocol"]].leaky:
         raise NothingToPlot("A balanced, shuffled sample has no calibrated risk. Choose a leak-free protocol.")
     windows = pd.concat(_labelled(study, row, patient))
     bins = (

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from seizdask.errors import SeizdaskError, suggestion
+from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.plots.style import (
     BLUE,
     GREY,
@@ -24,7 +25,7 @@ from seizdask.plots.style import (
 )
 from seizdask.schema import BANDS_HZ
 from seizdask.study.core import Study
-from seizdask.study.rows import protocol_label, rows_where
+from seizdask.study.rows import rows_where
 
 _MOST_BARS = 24
 
@@ -59,7 +60,7 @@ def leakage(study: Study, score: str = "auc", **chosen: Any) -> Figure:
             part.patient.map(order) + (i - (rows.protocol.nunique() - 1) / 2) * 0.22,
             linestyle="",
             alpha=0.85,
-            label=protocol_label(str(protocol)),
+            label=PROTOCOLS[str(protocol)].label,
             **PROTOCOL_STYLE[str(protocol)],
         )
     if score == "auc":
@@ -113,7 +114,7 @@ def band_matrix(study: Study, score: str = "auc", **chosen: Any) -> Figure:
             )
         name_ticks(axes.xaxis, bands)
         name_ticks(axes.yaxis, bands)
-        axes.set(title=protocol_label(protocol), xlabel="phase band")
+        axes.set(title=PROTOCOLS[protocol].label, xlabel="phase band")
     panels[0, 0].set_ylabel("amplitude band")
     figure.colorbar(image, ax=panels, label=score_name(score), shrink=0.8)
     return figure
@@ -130,7 +131,7 @@ def scores_by_horizon(study: Study, score: str = "auc", **chosen: Any) -> Figure
         x = part.sph_min.map(horizons.index) + (i - (len(protocols) - 1) / 2) * 0.1
         axes.plot(x, part[score], linestyle="", markersize=4, alpha=0.3, **PROTOCOL_STYLE[protocol])
         axes.plot(
-            part[score].groupby(x).mean(), markersize=8, label=protocol_label(protocol), **PROTOCOL_STYLE[protocol]
+            part[score].groupby(x).mean(), markersize=8, label=PROTOCOLS[protocol].label, **PROTOCOL_STYLE[protocol]
         )
     if score == "auc":
         axes.axhline(0.5, color=GREY, linestyle=":", label="chance")
@@ -157,7 +158,7 @@ def warning_curve(study: Study, **chosen: Any) -> Figure:
             linestyle="",
             markersize=6,
             alpha=0.7,
-            label=protocol_label(str(protocol)),
+            label=PROTOCOLS[str(protocol)].label,
             **PROTOCOL_STYLE[str(protocol)],
         )
     axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", label="chance, roughly")

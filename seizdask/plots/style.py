@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seizdask.errors import SeizdaskError
+from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.study.core import Study
-from seizdask.study.rows import described, headline, protocol_label, rows_where
+from seizdask.study.rows import described, headline, rows_where
 from seizdask.timeline import HOUR_S
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
@@ -30,10 +32,8 @@ STATE_STYLE: dict[str, dict[str, Any]] = {
     "ictal": {"color": "black", "linestyle": ":"},
 }
 PROTOCOL_STYLE: dict[str, dict[str, Any]] = {
-    "shuffled": {"color": RED, "marker": "X"},
-    "seizure": {"color": BLUE, "marker": "o"},
-    "chronological": {"color": GREEN, "marker": "s"},
-    "patient": {"color": PURPLE, "marker": "^"},
+    name: {"color": colour, "marker": marker}
+    for name, colour, marker in zip(PROTOCOLS, cycle([RED, BLUE, GREEN, PURPLE, ORANGE]), cycle("Xos^vD"))
 }
 SCORE_NAMES = {"auc": "AUC", "f1": "F1", "npv": "NPV", "fpr": "FPR"}
 
@@ -95,7 +95,7 @@ def choose(study: Study, chosen: dict[str, Any], **fixed: Any) -> dict[str, Any]
 
 
 def caption(row: dict[str, Any]) -> str:
-    return f"{described(row, detection=row['sph_min'] == 0)}, {protocol_label(row['protocol'])}"
+    return f"{described(row, detection=row['sph_min'] == 0)}, {PROTOCOLS[row['protocol']].label}"
 
 
 def without(row: dict[str, Any], *names: str) -> dict[str, Any]:

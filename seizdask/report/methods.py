@@ -4,33 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from seizdask.errors import counted, listing
-
-_FEATURES = {
-    "pac": "Tort's modulation index (18 phase bins; fifth-order Butterworth band-passes, forward and backward)",
-    "spectral": "each band's peak frequency, median frequency and power (Welch, 4 s Hann segments)",
-    "spectrum": "Welch's density in 1 Hz bins",
-    "spikes": "the count of spikes",
-    "wpd": "the energies of a four-level db4 wavelet packet tree",
-    "epochs": "the samples or their FFT amplitude",
-}
-_MODELS = {
-    "forest": "A random forest on inputs scaled to (−1, 1)",
-    "logistic": "Logistic regression on standardised inputs",
-    "spike-rate": "A threshold on the smoothed spike rate",
-    "cnn": "A one-layer convolutional network",
-    "gcn-gru": "A graph convolutional network with a GRU over past windows",
-}
-_PROTOCOLS = {
-    "shuffled": (
-        "in {folds} random folds of a balanced sample of windows (shuffled: leaky, and given only for comparison)"
-    ),
-    "seizure": "on one held-out seizure and its share of the remaining time at a time (seizure)",
-    "chronological": (
-        "on the time after each seizure, having been trained on at least {train_seizures} seizures before it "
-        "(chronological)"
-    ),
-    "patient": "in up to {folds} folds over people (patient)",
-}
+from seizdask.evaluation.protocols import PROTOCOLS
+from seizdask.features.builtin import FEATURES
+from seizdask.models.registry import MODELS
 
 
 def methods(job: dict[str, Any], corpus: str, eeg: str) -> Iterator[str]:
@@ -45,8 +21,9 @@ def _feature(name: str, settings: dict[str, Any]) -> str:
     steps = [f"a notch at {cleaning['notch']:g} Hz and its harmonics"] if cleaning.get("notch") else []
     steps += ["the removal of eye and muscle components by one ICA for each patient"] * cleaning["ica"]
     bands = listing(f"{band} {low:g}–{high:g}" for band, (low, high) in settings.get("bands", {}).items())
+    what = FEATURES[kind].description if kind in FEATURES else f"the function {kind}"
     return (
-        f"The feature {name} is {_FEATURES.get(kind, f'the function {kind}')}, in windows of {settings['window']} "
+        f"The feature {name} is {what}, in windows of {settings['window']} "
         "every "
         f"{settings['step']}{f', for {bands} Hz' if bands else ''}{', after ' + ' and '.join(steps) if steps else ''}."
     )
@@ -73,12 +50,10 @@ def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
             "were left out."
         )
     grid = "; ".join(f"{name}: {listing(values)}" for name, values in keys["grid"].items())
-    tested = "; ".join(_PROTOCOLS[protocol].format(**keys) for protocol in keys["protocols"])
-    yield (
-        f"{_MODELS.get(keys['model'], 'The classifier ' + keys['model'])}{f' ({grid})' if grid else ''} was tested "
-        f"{tested}."
-    )
-    if keys["protocols"] == ["shuffled"]:
+    tested = "; ".join(PROTOCOLS[protocol].method.format(**keys) for protocol in keys["protocols"])
+    model = MODELS[name].description if (name := keys["model"].lower()) in MODELS else f"The classifier {keys['model']}"
+    yield f"{model}{f' ({grid})' if grid else ''} was tested {tested}."
+    if all(PROTOCOLS[protocol].leaky for protocol in keys["protocols"]):
         return
     yield (
         f"In the leak-free protocols, training windows within {keys['embargo']} of test windows were dropped, and "

@@ -6,7 +6,7 @@ import base64
 import io
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,12 +17,12 @@ from matplotlib.figure import Figure
 
 from seizdask import plots
 from seizdask.corpora.tables import patients_table
+from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.plots.style import NothingToPlot
 from seizdask.report.methods import methods
-from seizdask.report.summary import NOT_A_DEVICE, SIMULATED, conclusions, published_figures, side_by_side
+from seizdask.report.summary import NOT_A_DEVICE, SIMULATED, conclusions, gone_text, published_figures, side_by_side
 from seizdask.study.core import Study
 from seizdask.study.overview import facts
-from seizdask.study.rows import protocol_label
 
 MOST_PATIENT_SECTIONS = 60
 MOST_ROWS = 2000
@@ -39,6 +39,7 @@ _TITLES = {
     "kruskal_wallis_p": "Kruskal–Wallis p",
     "n_shared_seizures": "shared seizures",
 }
+_LABELS = {name: protocol.label for name, protocol in PROTOCOLS.items()}
 _AS_GIVEN = {"sph_min", "file_onset_s", "n_beat_chance", "n_shared_seizures"}
 
 
@@ -98,7 +99,7 @@ def _experiment(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]
     intervals = [
         f"{a:.2f}–{b:.2f}" if pd.notna(a) else None for a, b in zip(summary.auc_low, summary.auc_high, strict=True)
     ]
-    shown = summary.assign(protocol=summary.protocol.map(protocol_label), **{"95% interval": intervals})
+    shown = summary.assign(protocol=summary.protocol.map(_LABELS), **{"95% interval": intervals})
     columns = [
         "input",
         "sph_min",
@@ -117,7 +118,7 @@ def _experiment(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]
         "false_detections_per_day",
         "event_f1",
     ]
-    compared = horizons.assign(protocol=horizons.protocol.map(protocol_label))
+    compared = horizons.assign(protocol=horizons.protocol.map(_LABELS))
     return {
         "name": name,
         "conclusions": list(conclusions(scores, controls)),
@@ -133,7 +134,7 @@ def _patient(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]:
     if not picture and name in study._histories:
         picture = _picture(plots.timeline, study, name)
     key = ["experiment", "input", "sph_min"]
-    honest = scores[scores.protocol != "shuffled"]
+    honest = scores[~scores.leaky]
     table = side_by_side(scores, key, "auc")
     table = table.rename(columns={column: f"AUC, {column}" for column in table if column not in key})
     if len(honest):
@@ -179,7 +180,7 @@ def _patients_overview(study: Study) -> pd.DataFrame:
     )
 
 
-def render(study: Study) -> str:
+def render(study: Study, gone: Sequence[str]) -> str:
     scores = study.scores
     notes = study.table("notes")
     about = facts(study)
@@ -190,7 +191,8 @@ def render(study: Study) -> str:
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     return template.get_template("page.html").render(
-        name=study.path.name,
+        name=": ".join(filter(None, [study.path.name, study.job.get("name")])),
+        gone=gone_text(gone),
         about=about,
         simulated=SIMULATED if study.simulated else "",
         not_a_device=NOT_A_DEVICE,
@@ -206,5 +208,5 @@ def render(study: Study) -> str:
         removed=_table(study.table("cleaning").query("kind != 'kept'")),
         warnings=_table(study.table("warnings")),
         methods=list(methods(study.job, about["corpus"], about["eeg"])),
-        versions=json.loads(study._result("versions.json").read_bytes()),
+        versions=json.loads(study._read("versions.json")[0]),
     )

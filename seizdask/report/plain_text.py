@@ -10,6 +10,7 @@ from seizdask.errors import listing
 from seizdask.text import printable
 
 _WIDTH = 100
+_SIZE_UNITS = [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")]
 
 
 def _cell(value: object) -> str:
@@ -54,3 +55,8 @@ def remarks_on_many(notes: Iterable[tuple[str, str]]) -> list[str]:
 def notes_text(notes: pd.DataFrame) -> str:
     remarks = remarks_on_many(zip(notes.subject, notes.text, strict=True))
     return printable("\n".join(paragraph(remark, "  - ") for remark in remarks))
+
+
+def size_text(n_bytes: float) -> str:
+    size, unit = next((size, unit) for size, unit in _SIZE_UNITS if n_bytes >= size or unit == "kB")
+    return f"{n_bytes / size:,.1f} {unit}"

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from seizdask.errors import counted
+from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.scoring.chance import SIGNIFICANCE
-from seizdask.study.rows import described, headline, protocol_label, same_horizon
+from seizdask.study.rows import described, headline, same_horizon
 
 SIMULATED = "The data is SIMULATED. No figure here comes from a patient."
 NOT_A_DEVICE = "seizdask is research software, not a medical device. Do not use it to care for a patient."
-_LEAK_FREE = {
-    "seizure": "On held-out seizures",
-    "chronological": "Trained on the past alone",
-    "patient": "On people whom the model had not seen",
-}
+_LEAK_FREE = {name: protocol.opening for name, protocol in PROTOCOLS.items() if not protocol.leaky}
+
+
+def gone_text(gone: Sequence[str]) -> str:
+    if not gone:
+        return ""
+    return (
+        f"WARNING: gone from the source since an earlier run: {'; '.join(gone)}. The results leave that out. If the "
+        "source is not wholly mounted, mend that and run again: no finished work is lost. If it is meant to be gone, "
+        "`seizdask prune` ends this warning."
+    )
 
 
 def conclusions(scores: pd.DataFrame, controls: pd.DataFrame) -> Iterator[str]:
@@ -32,7 +39,7 @@ def conclusions(scores: pd.DataFrame, controls: pd.DataFrame) -> Iterator[str]:
         elif len(asked):
             yield f"{opening} ({protocol}), no patient could be scored: {asked.status.mode().iloc[0]}."
     yield from _inflation(ok)
-    for control, rows in controls[(controls.status == "ok") & (controls.protocol != "shuffled")].groupby("control"):
+    for control, rows in controls[(controls.status == "ok") & ~controls.leaky].groupby("control"):
         rows = rows[rows.protocol == rows.protocol.iloc[0]]
         what = (
             "a model that sees only the time of day"
@@ -73,7 +80,7 @@ def _verdict(rows: pd.DataFrame) -> str:
 
 def _inflation(ok: pd.DataFrame) -> Iterator[str]:
     honest = next((protocol for protocol in _LEAK_FREE if (ok.protocol == protocol).any()), None)
-    leaky, key = ok[ok.protocol == "shuffled"], ["input", "sph_min", "patient"]
+    leaky, key = ok[ok.leaky], ["input", "sph_min", "patient"]
     if leaky.empty:
         return
     pairs = leaky.merge(ok[ok.protocol == honest], on=key, suffixes=("_leaky", ""))
@@ -95,7 +102,7 @@ def side_by_side(rows: pd.DataFrame, by: list[str], values: str) -> pd.DataFrame
     index = rows[by].drop_duplicates()
     for protocol, part in rows.groupby("protocol", sort=False):
         index = index.merge(
-            part[[*by, values]].rename(columns={values: protocol_label(str(protocol))}), on=by, how="left"
+            part[[*by, values]].rename(columns={values: PROTOCOLS[str(protocol)].label}), on=by, how="left"
         )
     return index
 

@@ -4,23 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from seizdask.schema import EVENT_SCORES, WINDOW_SCORES
+from seizdask import columns
 from seizdask.scoring.chance import SIGNIFICANCE
 
-GROUP = ["experiment", "input", "protocol", "sph_min"]
-_AVERAGED = [
-    *WINDOW_SCORES, "seizure_sensitivity", "false_alarms_per_h", "time_in_warning", "brier_skill", *EVENT_SCORES,
-]  # fmt: skip
-_WITH_INTERVAL = ["accuracy", "auc", "seizure_sensitivity", "false_alarms_per_h", "event_f1"]
+GROUP = columns.names(columns.CONDITION)
+_AVERAGED = columns.names(columns.AVERAGED)
 _RESAMPLES = 2000
-SUMMARY_COLUMNS = [
-    *GROUP, "leaky", "n_patients", "n_scored", "n_beat_chance", "n_seizures", *_AVERAGED,
-    *(f"{name}_{end}" for name in _WITH_INTERVAL for end in ("low", "high")),
-]  # fmt: skip
-HORIZON_COLUMNS = [
-    "experiment", "input", "protocol", "n_horizons", "n_patients", "kruskal_wallis_h", "kruskal_wallis_p",
-    "n_shared_seizures", "paired_p",
-]  # fmt: skip
 
 
 def summarise(scores: pd.DataFrame, person: dict[str, str]) -> pd.DataFrame:
@@ -29,14 +18,14 @@ def summarise(scores: pd.DataFrame, person: dict[str, str]) -> pd.DataFrame:
     for key, group in scores.groupby(GROUP, sort=False, dropna=False):
         ok = group[group.status == "ok"]
         row = dict(zip(GROUP, key, strict=True)) | ok[_AVERAGED].astype(float).mean().to_dict()
-        row |= {"leaky": row["protocol"] == "shuffled", "n_patients": len(group), "n_scored": len(ok)}
+        row |= {"leaky": group.leaky.iloc[0], "n_patients": len(group), "n_scored": len(ok)}
         row["n_seizures"] = int(ok.n_seizures.sum())
         row["n_beat_chance"] = (ok.p_adjusted < SIGNIFICANCE).sum() if ok.p_adjusted.notna().any() else np.nan
         people = pd.factorize(ok.patient.map(person))[0]
-        for name in _WITH_INTERVAL:
+        for name in columns.WITH_INTERVAL:
             row[f"{name}_low"], row[f"{name}_high"] = interval(ok[name].to_numpy(float), people)
         rows.append(row)
-    return pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
+    return columns.SUMMARY.frame(rows)
 
 
 def interval(values: np.ndarray, people: np.ndarray) -> tuple[float, float]:
@@ -65,7 +54,7 @@ def compare_horizons(scores: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFra
             table = by_key[key].pivot_table("predicted", ["patient", "onset_s"], "sph_min", "max").dropna()
             shared, paired = len(table), paired_p(table.to_numpy(bool))
         rows.append([*key, len(samples), group.patient.nunique(), h, p, shared, paired])
-    return pd.DataFrame(rows, columns=HORIZON_COLUMNS).astype({"n_shared_seizures": "Int64"})
+    return columns.HORIZONS.frame(rows)
 
 
 def paired_p(predicted: np.ndarray) -> float:

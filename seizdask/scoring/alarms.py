@@ -24,6 +24,10 @@ class AlarmRule:
     n_windows: int | None = None  # the span, for k-of-n. Firing power spans the SOP
     cutoff: float = 0.5  # a window is positive above this probability
 
+    def settings(self) -> dict[str, float | None]:
+        """Under the names that keys and saved models know them by."""
+        return {"sop_s": self.sop_s, "threshold": self.threshold, "n_windows": self.n_windows, "cutoff": self.cutoff}
+
 
 def firing_power(ends: np.ndarray, positive: np.ndarray, step_s: float, rule: AlarmRule) -> np.ndarray:
     """The share of positive windows in the span that ends with each window. Missing ones count as negative."""

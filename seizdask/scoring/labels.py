@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from seizdask.keys import key_of
 from seizdask.timeline import EPSILON_S, Spans
 
 STATES = ("interictal", "preictal", "ictal", "postictal", "horizon", "unlabelled")
@@ -29,6 +30,18 @@ class LabelRules:
     cluster_gap_s: float = 1800.0
     min_preictal_s: float = 600.0
 
+    def settings(self) -> dict[str, str | float]:
+        """Under the names that keys and saved models know them by."""
+        return {
+            "task": self.task,
+            "sph_s": self.sph_s,
+            "preictal_s": self.preictal_s,
+            "postictal_s": self.postictal_s,
+            "interictal_gap_s": self.interictal_gap_s,
+            "cluster_gap_s": self.cluster_gap_s,
+            "min_preictal_s": self.min_preictal_s,
+        }
+
     @property
     def run_up_s(self) -> float:
         """From the start of the preictal state to the onset."""
@@ -43,6 +56,10 @@ class History:
     onsets: np.ndarray
     offsets: np.ndarray
     problems: tuple[str, ...]  # for each seizure, why it has no signal, or ""
+
+    @cached_property
+    def seizures_key(self) -> str:
+        return key_of(self.onsets, self.offsets, self.problems)
 
     @classmethod
     def from_tables(cls, recordings: pd.DataFrame, seizures: pd.DataFrame) -> History:

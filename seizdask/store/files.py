@@ -1,20 +1,25 @@
 """File operations that leave no half-written file, on a disk or on S3."""
 
+import contextlib
+import hashlib
 import io
 import json
 import os
+import re
 import shutil
 import uuid
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 from seizdask.store.paths import is_remote, s3_of
 
+_PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial$")
 
-def write_bytes(path: Path, data: bytes) -> None:
+
+def write_bytes(path: Path, data: bytes | memoryview) -> None:
     if is_remote(path):
-        s3_of(path).pipe_file(str(path), data)
+        s3_of(path).pipe_file(str(path), bytes(data))
         return
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
@@ -26,7 +31,7 @@ def write_bytes(path: Path, data: bytes) -> None:
 
 
 def write_if_changed(path: Path, data: bytes) -> None:
-    if not path.exists() or path.read_bytes() != data:
+    if read_if_there(path) != data:
         write_bytes(path, data)
 
 
@@ -46,22 +51,68 @@ def read_json(path: Path) -> Any:
         return None
 
 
-def parquet_bytes(table: Any) -> bytes:
-    buffer = io.BytesIO()
-    table.to_parquet(buffer, index=False, compression="zstd")
+def parquet_bytes(table: Any, attached: object = None) -> bytes:
+    """`attached` is plain data that goes into the file's footer."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    arrow, buffer = pa.Table.from_pandas(table, preserve_index=False), io.BytesIO()
+    if attached is not None:
+        arrow = arrow.replace_schema_metadata(arrow.schema.metadata | {b"seizdask": json_bytes(attached)})
+    pq.write_table(arrow, buffer, compression="zstd")
     return buffer.getvalue()
 
 
+def parquet_attachment(data: bytes) -> Any:
+    import pyarrow.parquet as pq
+
+    return json.loads(pq.read_schema(io.BytesIO(data)).metadata[b"seizdask"])
+
+
+def read_if_there(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def digest(data: bytes) -> str:
+    return hashlib.blake2b(data, digest_size=12).hexdigest()
+
+
+def names_in(folder: Path) -> list[str]:
+    return sorted(path.name for path in folder.iterdir()) if folder.is_dir() else []
+
+
+def _remote_sizes(folder: Path) -> dict[str, int]:
+    prefix = len(str(folder).removeprefix("s3://").rstrip("/")) + 1
+    found = s3_of(folder).find(str(folder), detail=True)
+    return {name[prefix:]: info["size"] for name, info in found.items() if name[prefix:] and name[-1] != "/"}
+
+
 def list_files(folder: Path) -> set[str]:
-    """Every file below the folder, relative to it, with forward slashes."""
+    """Every file below the folder, relative to it, with forward slashes. A link to a folder is not entered."""
     if is_remote(folder):
-        prefix = len(str(folder).removeprefix("s3://").rstrip("/")) + 1
-        return {name[prefix:] for name in s3_of(folder).find(str(folder)) if name[prefix:] and name[-1] != "/"}
+        return set(_remote_sizes(folder))
     found: set[str] = set()
     for parent, _, names in os.walk(folder):
         within = parent[len(str(folder)) + 1 :].replace(os.sep, "/")
         found.update(f"{within}/{name}" if within else name for name in names)
     return found
+
+
+def sizes(folder: Path, names: Collection[str]) -> dict[str, int]:
+    """In bytes. A file that a run has just moved counts as empty."""
+    found = _remote_sizes(folder) if names and is_remote(folder) else {}
+    for name in () if is_remote(folder) else names:
+        with contextlib.suppress(FileNotFoundError):
+            found[name] = (folder / name).lstat().st_size
+    return {name: found.get(name, 0) for name in names}
+
+
+def is_partial(name: str) -> bool:
+    """Whether this is what a killed write leaves behind."""
+    return bool(_PARTIAL.search(name))
 
 
 def remove(folder: Path, names: Iterable[str]) -> None:
@@ -74,7 +125,7 @@ def remove(folder: Path, names: Iterable[str]) -> None:
         (folder / name).unlink(missing_ok=True)
         parents.update(Path(name).parents)
     for parent in sorted(parents, key=lambda path: -len(path.parts)):
-        if (folder / parent).is_dir() and not any((folder / parent).iterdir()):
+        with contextlib.suppress(OSError):  # it is not empty
             (folder / parent).rmdir()
 
 
@@ -82,11 +133,10 @@ def remove_all(folder: Path) -> None:
     remove(folder, list_files(folder))
 
 
-def remove_partial(root: Path, folders: Iterable[str]) -> None:
-    """Remove what a killed run left half-written directly in these folders."""
-    for folder in folders if not is_remote(root) else ():
-        for path in (root / folder).glob(".*.partial"):
-            path.unlink(missing_ok=True)
+def remove_partial(folder: Path) -> None:
+    """Remove what a killed run left half-written directly in this folder."""
+    for name in filter(is_partial, () if is_remote(folder) else names_in(folder)):
+        (folder / name).unlink(missing_ok=True)
 
 
 def copy(source: Path, target: Path) -> None:
@@ -104,8 +154,3 @@ def copy(source: Path, target: Path) -> None:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
-
-
-def move(source: Path, target: Path) -> None:
-    copy(source, target)
-    remove(source.parent, [source.name])

@@ -2,60 +2,88 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from seizdask.errors import SeizdaskError, listing
 from seizdask.schema import FORMAT_VERSION
 from seizdask.store import files
 from seizdask.store.paths import is_remote, s3_of
 
+# A store is named by its path in the study.
+CORPUS = "corpus.zarr"
+STUDY_KIND = "seizdask study"
 _IGNORED = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".ipynb_checkpoints"}
+
+
+def feature_store(name: str) -> str:
+    return f"features/{name}.zarr"
+
+
+def store_title(store: str) -> str:
+    return "the signal" if store == CORPUS else f"the feature {PurePosixPath(store).stem}"
 
 
 @dataclass(frozen=True)
 class StudyFolder:
+    """A study, as one of its jobs sees it."""
+
     root: Path
+    job: str | None = None
 
     @property
-    def corpus(self) -> Path:
-        return self.root / "corpus.zarr"
-
-    def feature(self, name: str) -> Path:
-        return self.root / "features" / f"{name}.zarr"
+    def home(self) -> Path:
+        """Where this job's results, models, report, tables and records are."""
+        return self.root / "jobs" / self.job if self.job else self.root
 
     def table(self, name: str) -> Path:
-        return self.root / "tables" / f"{name}.parquet"
+        return self.home / "tables" / f"{name}.parquet"
+
+    @property
+    def runs(self) -> Path:
+        return self.home / "runs"
+
+    @property
+    def claim(self) -> Path:
+        return self.home / "claim.json"
+
+    @property
+    def catalog(self) -> Path:
+        return self.root / "study.json"
 
     @property
     def work(self) -> Path:
         """What lets a run resume. Without it, everything is computed again."""
         return self.root / "work"
 
-    def marks(self, store: Path) -> Path:
-        return self.work / "marks" / (store.name if store != self.corpus else "corpus")
+    def marks(self, store: str) -> Path:
+        return self.work / "marks" / ("corpus" if store == CORPUS else PurePosixPath(store).name)
+
+    @property
+    def aside(self) -> Path:
+        """Signal and feature values that are in no store at present, named by their keys."""
+        return self.work / "aside"
 
     @property
     def kept(self) -> Path:
         """Finished searches and other small results, named by their keys."""
         return self.work / "kept"
 
-    def cleaning(self, key: str) -> Path:
-        return self.kept / f"{key}.json"
-
     def feature_names(self) -> list[str]:
-        return sorted(name.removesuffix(".zarr") for name in _names(self.root / "features") if name.endswith(".zarr"))
+        return [name.removesuffix(".zarr") for name in files.names_in(self.root / "features") if name.endswith(".zarr")]
 
-    def is_study(self) -> bool:
-        marker = files.read_json(self.root / "study.json")
-        if not (isinstance(marker, dict) and marker.get("kind") == "seizdask study"):
-            return False
-        if marker.get("format_version") != FORMAT_VERSION:
+    def format_version(self) -> int | None:
+        """None if this is not a study."""
+        marker = files.read_json(self.catalog)
+        if not (isinstance(marker, dict) and marker.get("kind") == STUDY_KIND):
+            return None
+        if marker.get("format_version") not in range(1, FORMAT_VERSION + 1):
             raise SeizdaskError(
-                f"{self.root} has study format {marker.get('format_version')}, and this seizdask reads format "
+                f"{self.root} has study format {marker.get('format_version')}, and this seizdask reads formats up to "
                 f"{FORMAT_VERSION}. Upgrade seizdask."
             )
-        return True
+        return marker["format_version"]
 
     def check_usable(self) -> None:
         """Refuse a place that holds anything but a study."""
@@ -63,24 +91,30 @@ class StudyFolder:
             bucket = str(self.root).split("/")[2]
             if not s3_of(self.root).exists(bucket):
                 raise SeizdaskError(f"output: there is no bucket {bucket!r}, or no right to list it. Create it first.")
-        elif blocking := next((p for p in (self.root, *self.root.parents) if p.exists() and not p.is_dir()), None):
+        elif blocking := next((p for p in (self.home, *self.home.parents) if p.exists() and not p.is_dir()), None):
             raise SeizdaskError(f"output: {blocking} is a file. Name a new or empty folder.")
-        foreign = [name for name in _names(self.root) if name not in _IGNORED and not name.endswith(".partial")]
-        if foreign and not self.is_study():
+        foreign = [name for name in files.names_in(self.root) if name not in _IGNORED and not files.is_partial(name)]
+        if foreign and not self.format_version():
             raise SeizdaskError(
-                f"output: {self.root} is not a study, and holds {listing(sorted(foreign), 3)}. "
-                "Name a new or empty folder."
+                f"output: {self.root} is not a study, and holds {listing(foreign, 3)}. Name a new or empty folder."
             )
+        own = [self.home / name for name in ("tables", "results", "models", "runs/logs", "work/staged")]
+        self.refuse_links([self.work / "marks", self.aside, self.kept, *own])
 
-    def create(self) -> None:
-        try:
-            if not self.is_study():
-                files.write_json(self.root / "study.json", {"kind": "seizdask study", "format_version": FORMAT_VERSION})
-        except OSError as error:
+    def link_among(self, folders: Iterable[Path]) -> Path | None:
+        """The first link on the way from the study's root to any of these folders."""
+        seen = {self.root}
+        for folder in () if is_remote(self.root) else folders:
+            while folder not in seen:
+                if folder.is_symlink():
+                    return folder
+                seen.add(folder)
+                folder = folder.parent
+        return None
+
+    def refuse_links(self, folders: Iterable[Path]) -> None:
+        if link := self.link_among(folders):
             raise SeizdaskError(
-                f"output: {self.root} cannot be written ({error.strerror or error}). Name a place that can."
-            ) from None
-
-
-def _names(folder: Path) -> list[str]:
-    return [path.name for path in folder.iterdir()] if folder.is_dir() else []
+                f"{link} is a link, and seizdask changes nothing through one. Replace it with the folder itself, or "
+                "remove it. To keep a study on another disk, move all of it."
+            )

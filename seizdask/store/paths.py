@@ -1,6 +1,7 @@
 """Local paths and S3 URLs behind pathlib's interface."""
 
 import contextlib
+import errno
 import importlib.util
 import re
 from collections.abc import Iterator
@@ -65,3 +66,7 @@ def storage_errors() -> Iterator[None]:
 def safe_name(text: str) -> str:
     """A name for one file or folder on any system. `pac/beta-gamma` becomes `pac~beta-gamma`."""
     return re.sub(r"[^\w+.~-]|^\.", lambda odd: f"%{ord(odd[0]):02X}", text.replace("/", "~"))
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}

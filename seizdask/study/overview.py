@@ -3,38 +3,38 @@
 from __future__ import annotations
 
 from html import escape
-from typing import TYPE_CHECKING
 
 from seizdask.corpora.tables import patients_table
 from seizdask.errors import counted
-from seizdask.store import files
-from seizdask.store.arrays import stored_attrs
+from seizdask.evaluation.protocols import PROTOCOLS
+from seizdask.store.folder import CORPUS, feature_store
+from seizdask.study.contents import StudyContents
 from seizdask.timeline import HOUR_S
 
-if TYPE_CHECKING:
-    from seizdask.study.core import Study
 
-
-def facts(study: Study) -> dict[str, str]:
-    if not study._folder.table("seizures").exists():
+def facts(study: StudyContents) -> dict[str, str]:
+    if not study._descriptions["seizures"]:
         return {"state": "nothing has been converted yet"}
-    recordings, attrs = study.recordings, stored_attrs(study._folder.corpus)
-    shape = (files.read_json(study._folder.corpus / "eeg" / "zarr.json") or {}).get("shape", [0, 0])
+    recordings, claims = study.recordings, study._state.claims
     sizes = [counted(recordings.patient.nunique(), "patient"), counted(recordings.file.nunique(), "file")]
     sizes += [f"{recordings.duration_s.sum() / HOUR_S:,.1f} h", counted(len(study.seizures), "seizure")]
-    unfinished = [name for name in study.features if not stored_attrs(study._folder.feature(name)).get("complete")]
-    state = "" if attrs.get("complete") else " (unfinished)"
-    return {
-        "corpus": f"{'SIMULATED, ' * study.simulated}{', '.join(sizes)}",
-        "eeg": f"{counted(shape[1], 'channel')} at {attrs.get('rate_hz')} Hz{state}",
-        "features": ", ".join(name + " (unfinished)" * (name in unfinished) for name in study.features) or "none yet",
-        "experiments": ", ".join(entry["name"] for entry in study.job["experiments"]) or "none"
-        if study._files
-        else "no results yet",
-    }
+
+    def unfinished(store: str) -> str:
+        return "" if study._stores.is_finished(store) else " (unfinished)"
+
+    found = {"corpus": f"{'SIMULATED, ' * study.simulated}{', '.join(sizes)}"}
+    if claim := claims.get(study._folder.job):
+        found["eeg"] = (
+            f"{counted(len(claim.space.channels), 'channel')} at {claim.space.rate_hz} Hz{unfinished(CORPUS)}"
+        )
+    found["features"] = ", ".join(name + unfinished(feature_store(name)) for name in study.features) or "none yet"
+    if names := [f"{name}{' (this one)' * (name == study._results.folder.job)}" for name in claims if name]:
+        found["named jobs"] = ", ".join(names)
+    experiments = [entry["name"] for entry in study.job["experiments"]] if study._results.paths else ["no results yet"]
+    return found | {"experiments": ", ".join(experiments) or "none"}
 
 
-def as_html(study: Study) -> str:
+def as_html(study: StudyContents) -> str:
     rows = "".join(
         f"<tr><th style='text-align:left'>{name}</th><td style='text-align:left'>{escape(text)}</td></tr>"
         for name, text in facts(study).items()
@@ -42,14 +42,16 @@ def as_html(study: Study) -> str:
     parts = [f"<b>seizdask study</b> <code>{escape(str(study.path))}</code><table>{rows}</table>"]
     details = (
         {"Patients": patients_table(study.recordings, study.seizures).round(1)}
-        if study._folder.table("seizures").exists()
+        if study._descriptions["seizures"]
         else {}
     )
-    if study._files:
+    if study._results.paths:
         summary = study.table("summary").set_index(["experiment", "input", "sph_min", "protocol"])
         shown = ["n_scored", "auc", "seizure_sensitivity", "false_alarms_per_h", "n_beat_chance"]
         details["Mean scores"] = (
-            summary[shown].rename(index={"shuffled": "shuffled (leaky)"}, level="protocol").round(2)
+            summary[shown]
+            .rename(index={name: p.label for name, p in PROTOCOLS.items() if p.leaky}, level="protocol")
+            .round(2)
         )
     parts += [
         f"<details><summary>{title}</summary>{table.to_html(max_rows=60, na_rep='')}</details>"

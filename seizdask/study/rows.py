@@ -21,16 +21,12 @@ def rows_where(table: pd.DataFrame, **chosen: Any) -> pd.DataFrame:
     return table
 
 
-def protocol_label(protocol: str) -> str:
-    return {"shuffled": "shuffled (leaky)", "seizure": "by seizure", "patient": "by patient"}.get(protocol, protocol)
-
-
 def headline(scores: pd.DataFrame) -> dict[str, Any]:
     """The rows to show first. They are fixed by the job's order, never by which scored best."""
     scored = scores[scores.status == "ok"]
     rows = scored if len(scored) else scores
     rows = rows[rows.experiment == rows.experiment.iloc[0]]
-    honest = rows[rows.protocol != "shuffled"]
+    honest = rows[~rows.leaky]
     rows = honest if len(honest) else rows
     selected = rows[rows.input == "selected"]
     return (selected if len(selected) else rows).iloc[0][["experiment", "input", "protocol", "sph_min"]].to_dict()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,10 +13,8 @@ from seizdask.job.durations import parse_duration
 from seizdask.job.spec import ExperimentSpec
 from seizdask.job.validation import validated
 from seizdask.scoring.labels import STATES, LabelRules, Labels
+from seizdask.study.contents import StudyContents
 from seizdask.timeline import Spans
-
-if TYPE_CHECKING:
-    from seizdask.study.core import Study
 
 _MOST_RAW_VALUES = 1 << 29
 
@@ -26,7 +24,7 @@ def label_rules(sph: str, labels: dict[str, Any], task: str = "prediction") -> L
     return validated(ExperimentSpec, given, Document("arguments")).horizons()[0]
 
 
-def _maps(study: Study, feature: str | xr.Dataset) -> xr.Dataset:
+def _maps(study: StudyContents, feature: str | xr.Dataset) -> xr.Dataset:
     maps = study.features[feature] if isinstance(feature, str) else feature
     if "patient" not in maps.coords or not {"window_s", "step_s"} <= set(maps.attrs):
         raise SeizdaskError(
@@ -35,7 +33,7 @@ def _maps(study: Study, feature: str | xr.Dataset) -> xr.Dataset:
     return maps
 
 
-def labelled(study: Study, feature: str | xr.Dataset, sph: str, labels: dict[str, str]) -> xr.Dataset:
+def labelled(study: StudyContents, feature: str | xr.Dataset, sph: str, labels: dict[str, str]) -> xr.Dataset:
     maps, rules = _maps(study, feature), label_rules(sph, labels)
     starts = maps.time.to_numpy()
     window_s = maps.attrs["window_s"]
@@ -56,7 +54,7 @@ def _seconds(name: str, text: str) -> float:
         raise SeizdaskError(f"{name}: {error}") from None
 
 
-def around_onsets(study: Study, feature: str | xr.Dataset, before: str, after: str) -> xr.Dataset:
+def around_onsets(study: StudyContents, feature: str | xr.Dataset, before: str, after: str) -> xr.Dataset:
     maps = _maps(study, feature)
     maps, step_s = maps if maps.patient.ndim else maps.expand_dims("patient"), maps.attrs["step_s"]
     seizures = study.seizures.dropna(subset="onset_s")
@@ -78,7 +76,7 @@ def around_onsets(study: Study, feature: str | xr.Dataset, before: str, after: s
     )
 
 
-def to_mne(study: Study, patient: str, start_s: float, stop_s: float) -> Any:
+def to_mne(study: StudyContents, patient: str, start_s: float, stop_s: float) -> Any:
     import mne
 
     history = study._history(patient)

@@ -64,7 +64,7 @@ def test_a_signal_stops_the_run_and_its_workers(seizdask, source, tmp_path, numb
     job = jobs.write_job(tmp_path, source, {"grid": {"n_estimators": 50_000}}, cluster={"workers": 1})
     with subprocess.Popen([*jobs.COMMAND, "run", job], stderr=subprocess.PIPE, text=True) as running:
         try:
-            wait_for((tmp_path / "study" / "tables" / "quality.parquet").exists)
+            wait_for(lambda: list(tmp_path.glob("study/work/marks/spectral.zarr/*")))
             second = seizdask("run", job)
             children = psutil.Process(running.pid).children(recursive=True)
             running.send_signal(number)

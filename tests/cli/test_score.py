@@ -3,11 +3,13 @@ import io
 import pandas as pd
 import pytest
 
-from seizdask.schema import ALARM_SCORES
+from seizdask.columns import ALARM_SCORES, names
 
 ROWS = {"experiment": "main", "input": "spectral/beta", "protocol": "seizure", "sph_min": 0.5}
 SAME = [
-    name for name in ["auc", "n_seizures", *ALARM_SCORES] if not name.startswith(("brier", "p_adj", "p_sur", "p_near"))
+    name
+    for name in ["auc", "n_seizures", *names(ALARM_SCORES)]
+    if not name.startswith(("brier", "p_adj", "p_sur", "p_near"))
 ]
 
 

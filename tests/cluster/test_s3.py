@@ -1,13 +1,15 @@
 import sys
 
 import pytest
+from distributed import Client
 
 import seizdask
+from seizdask.pipeline.pruning import prune
 from seizdask.store import lock
 from seizdask.store.folder import StudyFolder
 from seizdask.store.paths import locate
 from tests.support import jobs, needs
-from tests.support.processes import free_ports, is_listening, started, wait_for
+from tests.support.processes import QUIET_CLUSTER, free_ports, is_listening, started, wait_for
 
 pytestmark = pytest.mark.xdist_group("s3")
 KEY, SECRET = "AKIATESTTESTTESTTEST", "not-a-real-secret"
@@ -69,3 +71,27 @@ def test_a_wrong_url_is_named_without_its_password(s3, tmp_path, url, output, me
     with pytest.raises(seizdask.SeizdaskError, match=message) as raised:
         jobs.run(jobs.write_job(tmp_path, url, output=output), None)
     assert SECRET not in str(raised.value)
+
+
+def test_work_is_set_aside_brought_back_and_pruned_on_s3(s3, tmp_path, plain):
+    def job(**keys):
+        return jobs.write_job(tmp_path, "s3://eeg/my source", output="s3://eeg/narrowed", **keys)
+
+    with Client(processes=False, n_workers=1, set_as_default=False, **QUIET_CLUSTER) as client:
+        opened = jobs.run(job(), client).eeg
+        narrow = {"corpus": {"patients": ["ben"]}}
+        assert "the signal (" in " ".join(str(seizdask.plan(job(**narrow))).split())
+        assert jobs.computed(jobs.run(job(**narrow), client)) == {}
+        with pytest.raises(seizdask.SeizdaskError, match="Open it again"):
+            opened[0, :, :1000].compute()
+        study = jobs.run(job(), client)
+        assert jobs.computed(study) == {}
+        assert study.eeg.equals(plain.eeg)
+        assert jobs.computed(jobs.run(job(name="second"), client)) == {}
+    s3.rm("eeg/narrowed/jobs", recursive=True)
+    stored = s3.du("eeg/narrowed")
+    freed = sum(prune(seizdask.load_job(job(**narrow)), dry_run=False).sizes.values())
+    assert stored - s3.du("eeg/narrowed") == pytest.approx(freed, rel=0.02)
+    study = jobs.run(job(**narrow), None)
+    assert jobs.computed(study) == {}
+    assert study.eeg.equals(plain.eeg[1:])

@@ -2,7 +2,7 @@ import numpy as np
 
 from seizdask.evaluation.examples import Examples
 from seizdask.evaluation.settings import Input
-from seizdask.models.registry import Model
+from seizdask.models.model import Model
 from seizdask.timeline import Spans
 
 

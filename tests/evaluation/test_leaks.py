@@ -8,7 +8,7 @@ import pytest
 
 from seizdask.evaluation import cross_validation, fitting, scores
 from seizdask.evaluation.settings import Training
-from seizdask.models.registry import Model
+from seizdask.models.model import Model
 from seizdask.scoring import alarms, folds
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.folds import ALWAYS, Fold

@@ -4,7 +4,7 @@ from sklearn.datasets import make_classification
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 
 from seizdask.models.forest import Growing, forest
-from seizdask.models.registry import Model
+from seizdask.models.model import Model
 from seizdask.models.search import search
 
 X, Y = make_classification(400, 10, n_informative=5, flip_y=0.1, random_state=0)

@@ -8,11 +8,12 @@ import pytest
 
 import seizdask
 from tests.support import corpora, faults, jobs
+from tests.support.upheavals import UPHEAVALS
 
 
 @dataclass
 class Update:
-    """A finished study, whose corpus has since gained a patient who moves the others' rows."""
+    """A finished study, whose corpus has since gained a patient who sorts first."""
 
     source: Path
     before: object
@@ -66,3 +67,15 @@ def test_a_first_run_that_was_killed_says_so_and_resumes(update, tmp_path, clien
     resumed = jobs.run(job, client)
     assert 0 < jobs.computed(resumed)["convert"] < 5
     jobs.assert_same_study(resumed, update.after)
+
+
+@pytest.mark.parametrize("kind", UPHEAVALS, ids=lambda kind: kind.__name__)
+def test_a_kill_while_finished_work_is_moved_loses_none(kind, tmp_path, source, client):
+    act = kind(tmp_path, source, client)
+    status, writes = faults.faulty_run(act.copy(tmp_path / "counted"), command=act.command)
+    assert status == 0
+    moving = [n for n, path in enumerate(writes, 1) if faults.stage_of(path) not in {"staged", "results", "other"}]
+    for point in random.Random(0).sample(moving, 3):
+        job = act.copy(tmp_path / str(point))
+        assert faults.faulty_run(job, point, command=act.command)[0] == -signal.SIGKILL
+        act.check(job.parent)

@@ -1,40 +1,10 @@
-import random
-import shutil
+from dataclasses import replace
 
 import pytest
 
 import seizdask
-from seizdask.features.builtin import Spectral
-from tests.support import corpora, jobs
-
-
-class Growing:
-    """A corpus and a job that can be edited, and run again."""
-
-    def __init__(self, folder, source, client):
-        self.folder, self.client = folder, client
-        self.source = shutil.copytree(source, folder / "source")
-        self.experiment, self.keys, self.rng = {}, {}, random.Random(0)
-
-    def job(self, name="kept"):
-        return jobs.write_job(self.folder / name, self.source, self.experiment, **self.keys)
-
-    def run(self, name="kept", **options):
-        return jobs.run(self.job(name), self.client, **options)
-
-    def rows(self, edit):
-        table = self.source / "seizures.csv"
-        table.write_text("\n".join(edit(table.read_text().splitlines())) + "\n")
-
-    def add(self, file, position, labels=corpora.LABELS):
-        corpora.write_episode(self.source / file, position, self.rng.randrange(1000), labels)
-        self.rows(lambda rows: [*(row for row in rows if not row.startswith(file)), f"{file},900,940"])
-
-    def remove(self, prefix):
-        for path in self.source.glob(f"{prefix}*.edf"):
-            path.unlink()
-        self.rows(lambda rows: [row for row in rows if not row.startswith(prefix)])
-
+from seizdask.models.registry import MODELS
+from tests.support import jobs
 
 EDITS = {
     "later file": lambda g: g.add("ben/9.edf", g.rng.randrange(3, 9)),
@@ -56,13 +26,6 @@ EDITS = {
 }
 
 
-@pytest.fixture
-def growing(tmp_path, source, client):
-    made = Growing(tmp_path, source, client)
-    made.run()
-    return made
-
-
 @pytest.mark.parametrize("seed", range(2))
 def test_random_edits_give_the_study_of_a_fresh_run(growing, seed):
     growing.rng.seed(seed)
@@ -82,7 +45,7 @@ def test_each_change_costs_only_what_depends_on_it(growing):
     fits = {path: path.stat().st_mtime_ns for path in growing.folder.glob("kept/study/work/kept/*.parquet")}
     assert len(fits) == 2
     assert after(lambda g: None, "Nothing to compute") == {}
-    assert after(lambda g: g.experiment.update(sph=["30s", "1min"]), "main has other settings") == {"searches": 4}
+    assert after(lambda g: g.experiment.update(sph=["30s", "1min"]), "number of tries") == {"searches": 4}
     assert all(path.stat().st_mtime_ns == time for path, time in fits.items())  # scored again, for one more try
     assert after(EDITS["seizure time"], "the seizures of ben changed") == {"searches": 2}
     own = {"convert": 1, "features": 1, "quality": 1, "searches": 2}
@@ -93,7 +56,7 @@ def test_each_change_costs_only_what_depends_on_it(growing):
 
 def test_a_new_version_of_a_kernel_makes_its_values_stale(growing):
     job = seizdask.load_job(growing.job())
-    job.features["spectral"] = Spectral(**vars(job.features["spectral"]) | {"version": 2})
+    job.features["spectral"] = replace(job.features["spectral"], version=2)
     due = seizdask.plan(job).work.set_index("name").to_compute
     assert due.to_dict() == {"corpus": 0, "spectral": 4, "quality": 0, "main": 2}
 
@@ -114,3 +77,61 @@ def test_plan_writes_nothing(tmp_path, source):
     planned = seizdask.plan(jobs.write_job(tmp_path, source))
     assert planned.seizures.used.sum() == 6
     assert [path.name for path in tmp_path.iterdir()] == ["job.yaml"]
+
+
+def test_a_new_version_of_a_model_makes_only_its_own_fits_stale(growing, monkeypatch):
+    job = jobs.write_job(growing.folder / "kept", growing.source, {}, {"name": "line", "model": "logistic", "grid": {}})
+    jobs.run(job, growing.client)
+    monkeypatch.setitem(MODELS, "logistic", replace(MODELS["logistic"], version=2))
+    assert seizdask.plan(job).work.set_index("name").to_compute[["main", "line"]].tolist() == [0, 2]
+
+
+def test_a_protocol_is_refitted_only_for_the_settings_that_it_reads(growing):
+    names = ["shuffled", "seizure", "chronological", "patient"]
+
+    def job(**changes):
+        each = [{"name": name, "protocols": [name], "save_models": True} | changes for name in names]
+        return jobs.write_job(growing.folder / "kept", growing.source, *each)
+
+    def stale(**changes):
+        due = seizdask.plan(job(**changes)).work.set_index("name").to_compute[names]
+        return due[due > 0].to_dict()
+
+    jobs.run(job(), growing.client)
+    assert stale(folds=4) == {"shuffled": 2}  # two people make two folds either way
+    assert stale(train_seizures=3) == {}  # which leaves nothing for `chronological` to test
+    assert stale(embargo="1min") == {"shuffled": 2, "seizure": 4, "chronological": 4}  # final models have inner folds
+
+
+@pytest.mark.parametrize(
+    ("edit", "reasons"),
+    [
+        (
+            EDITS["earlier file"],
+            [
+                "1 new file (ben/0.edf); 3 files moved on the timeline",
+                "the signal of ben changed",
+                "the signal of ben changed; the seizures of ben changed",
+            ],
+        ),
+        (EDITS["seizure time"], ["up to date", "up to date", "the seizures of ben changed"]),
+        (
+            lambda g: g.keys.update(preprocess={"notch": 50}),
+            ["up to date", "spectral has other settings or code", "the values of spectral changed"],
+        ),
+        (  # the new feature is not why the searches are due
+            lambda g: (g.keys.update(features=jobs.FEATURES | {"wpd": {}}), g.experiment.update(embargo="1min")),
+            ["up to date", "up to date", "main has other settings (embargo)"],
+        ),
+        (
+            lambda g: (g.folder / "kept/study/features/spectral.zarr/power/c/0/0/0/1").unlink(),
+            ["up to date", "the last run did not finish it, or its files have gone", "up to date"],
+        ),
+    ],
+)
+def test_the_plan_gives_the_reason_that_holds_and_the_run_does_what_it_says(growing, edit, reasons):
+    edit(growing)
+    work = seizdask.plan(growing.job()).work.set_index("name")
+    assert work.why[["corpus", "spectral", "main"]].tolist() == reasons
+    computed = jobs.computed(growing.run())
+    assert work.to_compute[["corpus", "main"]].tolist() == [computed.get("convert", 0), computed.get("searches", 0)]

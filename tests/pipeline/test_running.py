@@ -8,7 +8,8 @@ import pytest
 import xarray as xr
 
 import seizdask
-from seizdask.schema import PROTOCOLS
+from seizdask.columns import TABLES
+from seizdask.evaluation.protocols import PROTOCOLS
 from tests.support import corpora, jobs, needs
 
 
@@ -26,6 +27,13 @@ def test_every_protocol_finds_the_planted_change_and_the_controls_do_not(study):
     assert not (controls.p_adjusted < 0.05).any()
 
 
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_has_its_declared_columns(study, name):
+    path = study.path / "results" / TABLES[name].file
+    table = pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
+    assert list(table) == TABLES[name].names
+
+
 def test_every_recorded_window_is_tested_once(study):
     rows = study.predictions_for(experiment="main", input="power", protocol="seizure", sph_min=0.5, patient="ben")
     assert rows.time.tolist() == [start + t for start in (0, 1800, 3600) for t in range(0, 1200, 10)]
@@ -41,7 +49,7 @@ def test_stores_open_with_plain_xarray(study):
     corpus, pac = (xr.open_zarr(study.path / name) for name in ("corpus.zarr", "features/pac.zarr"))
     assert corpus.eeg.dims == ("patient", "channel", "time")
     assert pac.mi.dims == ("patient", "channel", "phase_band", "amplitude_band", "time")
-    assert (corpus.eeg.units, corpus.format_version, pac.format_version, pac.time.units) == ("uV", 1, 1, "s")
+    assert (corpus.eeg.units, corpus.format_version, pac.format_version, pac.time.units) == ("uV", 2, 2, "s")
     assert corpus.eeg[0, :, 1200 * 128 : 1800 * 128].isnull().all()
 
 

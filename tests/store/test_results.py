@@ -2,6 +2,7 @@ import csv
 
 import pandas as pd
 
+from seizdask.columns import SCORES
 from seizdask.store.results import csv_bytes, read_csv
 
 NAMES = ["=1+1", "+A1", "-2", "@SUM(A1)", " =cmd", "'quoted", "007", "NA", "a,b", "Zoë"]
@@ -13,4 +14,4 @@ def test_names_stay_text_in_a_spreadsheet_and_come_back_as_they_were(tmp_path):
         rows = list(csv.DictReader(file))
     assert not [row for row in rows if row["patient"].lstrip()[0] in "=+-@"]
     assert {row["skill"] for row in rows} == {"-0.1"}
-    assert read_csv(path).patient.tolist() == NAMES
+    assert read_csv(path.read_bytes(), SCORES).patient.tolist() == NAMES

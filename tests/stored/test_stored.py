@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import seizdask
 from seizdask.inference import prediction
+from seizdask.pipeline.pruning import prune
 from tests.support import corpora, jobs, needs
 
 
@@ -32,11 +34,41 @@ def test_a_study_opens_whole(stored):
     assert seizdask.plots.risk(study, "sim").get_suptitle().endswith("(simulated data)")
 
 
-def test_a_run_carries_on_in_it(stored, client):
+def test_a_run_carries_on_in_it_without_converting_or_extracting(stored, client):
     needs.package("torch")
-    before = seizdask.open_study(stored / "study").scores
-    after = jobs.run(stored / "job.yaml", client).scores
-    assert after[["experiment", "status", "n_windows"]].equals(before[["experiment", "status", "n_windows"]])
+    opened, values = seizdask.open_study(stored / "study"), jobs.snapshot(stored / "study" / "features")
+    before, eeg = opened.scores, opened.eeg
+    due = seizdask.plan(stored / "job.yaml").work.groupby("stage").to_compute.sum()
+    assert due[["convert", "features"]].tolist() == [0, 0]
+    assert jobs.snapshot(stored / "study" / "features") == values
+    study = jobs.run(stored / "job.yaml", client)
+    assert set(jobs.computed(study)) == {"searches"}
+    assert study.scores[["experiment", "status", "n_windows"]].equals(before[["experiment", "status", "n_windows"]])
+    np.testing.assert_allclose(study.scores.auc, before.auc, atol=0.02)
+    xr.testing.assert_equal(eeg, study.eeg)
+    assert jobs.computed(jobs.run(stored / "job.yaml", None)) == {}
+
+
+def test_a_file_that_was_edited_before_the_migration_is_converted_again(stored, client):
+    data = bytearray((path := stored / "source/sim/2.edf").read_bytes())
+    data[-5001] ^= 0x10
+    path.write_bytes(data)
+    study = jobs.run(stored / "job.yaml", client, until="convert")
+    assert jobs.computed(study) == {"convert": 1}
+    np.testing.assert_allclose(study.eeg[0], corpora.signal_of(corpora.scan(stored / "source")), atol=0.05)
+
+
+def test_a_named_job_and_its_pruning_spare_the_stored_one(stored, client):
+    before = jobs.snapshot(stored / "study" / "work" / "kept")
+    job = seizdask.load_job(stored / "job.yaml", settings={"name": "new", "experiments": []})
+    assert jobs.computed(jobs.run(job, client)) == {}
+    assert prune(job, dry_run=False).sizes == {}
+    assert jobs.snapshot(stored / "study" / "work" / "kept") == before
+    test_a_study_opens_whole(stored)
+    with pytest.raises(seizdask.SeizdaskError, match="other settings or code for the feature pac"):
+        seizdask.plan(
+            seizdask.load_job(stored / "job.yaml", settings={"name": "odd", "features.pac.bands.theta": [4, 7]})
+        )
 
 
 @pytest.mark.parametrize("model", ["forest", "logistic", "spike-rate", "cnn", "gcn-gru"])

@@ -10,7 +10,7 @@ from seizdask.evaluation import cross_validation, scores
 from seizdask.evaluation.examples import Examples
 from seizdask.evaluation.fitting import Candidate
 from seizdask.evaluation.settings import Input, Training
-from seizdask.models.registry import Model
+from seizdask.models.model import Model
 from seizdask.scoring import folds
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.labels import History, LabelRules, Labels

@@ -1,4 +1,4 @@
-"""Kill a run at a chosen write, or let that write find the disk full.
+"""Kill a run, or pruning, at a chosen write, or let that write find the disk full.
 
 A server that has imported everything forks each run, so that a kill costs no start-up. The run's cluster is
 in its own process, so the kill takes client, scheduler and worker at once.
@@ -22,10 +22,11 @@ _CHANGES = ("os.rename", "os.remove", "os.link", "os.rmdir")
 DISK_FULL = 3
 
 
-def _run(job, fatal_write, fault, log):
+def _run(job, fatal_write, fault, log, command):
     from distributed import Client
 
     import seizdask
+    from seizdask.pipeline.pruning import prune
 
     loaded, writes = seizdask.load_job(job), []
 
@@ -38,21 +39,21 @@ def _run(job, fatal_write, fault, log):
             if fault == "full" and len(writes) >= fatal_write and event == "open":
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    client = Client(processes=False, n_workers=1, **QUIET_CLUSTER)
+    client = Client(processes=False, n_workers=1, **QUIET_CLUSTER) if command == "run" else None
     sys.addaudithook(watch)
     try:
-        seizdask.run(loaded, client, progress=False)
+        seizdask.run(loaded, client, progress=False) if command == "run" else prune(loaded, dry_run=False)
     except seizdask.SeizdaskError as error:
         os._exit(DISK_FULL if "The disk is full" in str(error) else 2)
     Path(log).write_text(json.dumps(writes))
     os._exit(0)
 
 
-def faulty_run(job, fatal_write=0, fault="kill"):
+def faulty_run(job, fatal_write=0, fault="kill", command="run"):
     """The exit status, and the paths that were written to, in order, if the run ended."""
     log = job.with_name("writes.json")
     log.write_text("[]")
-    process = _FORKS.Process(target=_run, args=(job, fatal_write, fault, log))
+    process = _FORKS.Process(target=_run, args=(job, fatal_write, fault, log, command))
     process.start()
     process.join(300)
     process.kill()
@@ -60,7 +61,7 @@ def faulty_run(job, fatal_write=0, fault="kill"):
 
 
 def stage_of(path):
-    stages = ["corpus.zarr", "features", "marks", "kept", "staged", "results", "models"]
+    stages = ["aside", "corpus.zarr", "features", "marks", "kept", "staged", "results", "models"]
     return next((stage for stage in stages if f"/{stage}/" in path.partition("/study/")[2].join("/ ")), "other")
 
 

@@ -39,8 +39,13 @@ def command(*arguments, **options):
 
 def computed(study):
     """How many units each stage of the latest run computed, where it is any."""
-    stages = json.loads((study.path / "runs" / "latest.json").read_text())["stages"]
+    stages = json.loads((study._folder.runs / "latest.json").read_text())["stages"]
     return {name: stage["computed"] for name, stage in stages.items() if stage["computed"]}
+
+
+def snapshot(folder):
+    """Every file's bytes."""
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def assert_same_scores(study, expected):
@@ -53,7 +58,10 @@ def assert_same_study(study, expected):
     assert list(study.features) == list(expected.features)
     for store in ["corpus.zarr", *(f"features/{name}.zarr" for name in expected.features)]:
         ours, theirs = (xr.open_zarr(each.path / store, chunks=None).load() for each in (study, expected))
-        xr.testing.assert_identical(ours, theirs)
+        # A patient keeps their row, so the order may differ, and one who has left has an empty row.
+        assert ours.drop_sel(patient=theirs.patient.values).to_dataarray().isnull().all()
+        xr.testing.assert_identical(ours.sel(patient=theirs.patient).assign_attrs(layout=theirs.layout), theirs)
+    xr.testing.assert_equal(study.eeg, expected.eeg)
     for name in ("scores", "ledger", "alarms", "folds", "summary", "recordings", "seizures", "quality", "notes"):
         pd.testing.assert_frame_equal(study.table(name), expected.table(name), check_exact=True)
     pd.testing.assert_frame_equal(study.predictions, expected.predictions, check_exact=True)

@@ -1,0 +1,87 @@
+"""Delete the finished work that no job of a study uses. Nothing else does."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass, replace
+
+from seizdask.errors import SeizdaskError
+from seizdask.job.load import Job
+from seizdask.pipeline.claims import gone_from_source
+from seizdask.pipeline.schedule import Attempt, Schedule
+from seizdask.pipeline.survey import Survey
+from seizdask.store import files
+from seizdask.store.cache import key_of_file
+from seizdask.store.catalog import Claim
+from seizdask.store.folder import store_title
+from seizdask.store.lock import holding
+from seizdask.store.state import StudyState, read_state, seizures_by_file, take_over
+
+_FORMAT_1_RECORDS = ("facts.json", "kept.json")
+
+
+@dataclass(frozen=True)
+class Pruned:
+    sizes: dict[str, int]  # in bytes, by what they are
+    gone: list[str]  # what the source has lost, whose work is among them
+
+
+def prune(job: Job, dry_run: bool) -> Pruned:
+    survey = Survey(job)
+    folder = survey.folder
+    if not folder.format_version():
+        raise SeizdaskError(f"There is no study in {folder.root} yet, so there is nothing to prune.")
+    with contextlib.nullcontext() if dry_run else holding(folder):
+        state = survey.recognise_files(read_state(folder))
+        if not (earlier := state.claims.get(job.name)):
+            raise SeizdaskError(
+                f"This job has not run in {folder.root}. Check its `name` and `output`, or run it before you prune."
+            )
+        gone = gone_from_source(survey, earlier.seen)
+        schedule = Schedule(survey, _with_rows_closed_up(state, survey), Attempt())
+        # What the last run made in place of something that failed is still this job's.
+        is_unchanged = schedule.claim.request == earlier.request
+        if gone and not is_unchanged:
+            raise SeizdaskError(
+                f"Gone from the source since an earlier run: {'; '.join(gone)}. If the source is not wholly mounted, "
+                "pruning would delete work that is still needed. Mend it, or if that is meant, run the job first."
+            )
+        kept = tuple(sorted(earlier.keys | set(schedule.claim.kept))) if is_unchanged else schedule.claim.kept
+        claim = replace(schedule.claim, kept=kept, seen=seizures_by_file(survey.recordings, survey.seizures))
+        in_use = set[str]().union(*(each.keys for each in (state.claims | {job.name: claim}).values()))
+        sizes = _unused_bytes(schedule, in_use)
+        if not dry_run:
+            take_over(folder, state)
+            if not is_unchanged or _has_no_stand_ins(earlier, claim):
+                schedule.settle(())
+            else:
+                claim = replace(earlier, seen=claim.seen)
+            claim.write(folder)
+            for place in (folder.aside, folder.kept):
+                files.remove(place, [name for name in files.list_files(place) if key_of_file(name) not in in_use])
+            files.remove(folder.work, _FORMAT_1_RECORDS)
+    return Pruned(sizes, gone)
+
+
+def _has_no_stand_ins(earlier: Claim, now: Claim) -> bool:
+    """A shard without an unreadable file stands in for the whole one, and stays in its place."""
+    return earlier.stores == now.stores
+
+
+def _with_rows_closed_up(state: StudyState, survey: Survey) -> StudyState:
+    """A study's only job also drops the empty rows of patients whom it no longer has, and their names with them."""
+    if len(state.claims) > 1 or set(state.catalog.patients) <= set(survey.corpus.patients):
+        return state
+    return replace(state, catalog=replace(state.catalog, patients=()))
+
+
+def _unused_bytes(schedule: Schedule, in_use: set[str]) -> dict[str, int]:
+    folder = schedule.survey.folder
+    found = {
+        store_title(store): sum(size for key, size in sizes.items() if key not in in_use)
+        for store, sizes in schedule.arrangement.leaving_bytes().items()
+    }
+    for what, place in [("signal and feature values set aside", folder.aside), ("predictions and models", folder.kept)]:
+        unused = [name for name in files.list_files(place) if key_of_file(name) not in in_use]
+        found[what] = sum(files.sizes(place, unused).values())
+    return {what: size for what, size in found.items() if size}

@@ -1,0 +1,78 @@
+"""A job held against its study: the tasks, and what must move in the stores before they run."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+from seizdask.pipeline.claims import check_agreement, claim_of, gone_from_source
+from seizdask.pipeline.descriptions import save_descriptions
+from seizdask.pipeline.reasons import Reasons
+from seizdask.pipeline.survey import Survey
+from seizdask.pipeline.tasks import Finished, list_tasks
+from seizdask.pipeline.wanted import Setbacks, Wanted
+from seizdask.store import files
+from seizdask.store.arrangement import Arrangement
+from seizdask.store.cache import ResultCache, key_of_file
+from seizdask.store.catalog import Claim
+from seizdask.store.folder import store_title
+from seizdask.store.state import StudyState
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """How far a run has come. A plan is a run that has not begun."""
+
+    force: bool = False
+    setbacks: Setbacks = field(default_factory=Setbacks)
+    computed: set[str] = field(default_factory=set)  # the keys that it has made
+
+
+class Schedule:
+    """Making one writes nothing."""
+
+    def __init__(self, survey: Survey, state: StudyState, attempt: Attempt) -> None:
+        self.survey, folder = survey, survey.folder
+        self.earlier = state.claims.get(folder.job)
+        catalog = replace(state.catalog.with_patients(survey.corpus.patients), last_job=folder.job)
+        self.wanted = Wanted(survey, catalog.patients, attempt.setbacks)
+        self.claim = self._claim(attempt.setbacks)
+        check_agreement(folder, self.claim, state.claims)
+        self._claims = state.claims | {folder.job: self.claim}
+        self.arrangement = Arrangement(folder, catalog, self._claims, survey.layouts, attempt.force)
+        self.cache = ResultCache(folder)
+        finished = Finished(self.arrangement, self.cache, attempt.setbacks.failed, attempt.force, attempt.computed)
+        self.tasks = list_tasks(self.wanted, finished, Reasons(self.earlier, self.claim.facts, attempt.force))
+        self.gone = gone_from_source(survey, self.claim.seen)
+
+    def _claim(self, setbacks: Setbacks) -> Claim:
+        claim = claim_of(self.wanted, self.earlier.seen if self.earlier else {})
+        if self.earlier and (setbacks.failed or setbacks.unreadable):
+            # The job still wants what this run has had to do without.
+            kept = tuple(sorted(claim.keys | self.earlier.keys))
+            return replace(claim, kept=kept, request=self.earlier.request, facts=self.earlier.facts)
+        return claim
+
+    def set_aside(self) -> dict[str, int]:
+        """The bytes that this job stops using, by what they are. Under "" are those that none used before."""
+        folder, in_use = self.survey.folder, set[str]().union(*(claim.keys for claim in self._claims.values()))
+        found = {store_title(store): sum(sizes.values()) for store, sizes in self.arrangement.leaving_bytes().items()}
+        unused = {
+            place: files.sizes(place, [name for name in names if key_of_file(name) not in in_use])
+            for place, names in [(folder.kept, self.cache.names), (folder.aside, files.list_files(folder.aside))]
+        }
+        was_used = self.earlier.keys if self.earlier else ()
+        results = sum(size for name, size in unused[folder.kept].items() if key_of_file(name) in was_used)
+        before = sum(size for sizes in unused.values() for size in sizes.values()) - results
+        return {what: size for what, size in (found | {"predictions and models": results, "": before}).items() if size}
+
+    def settle(self, create: Collection[str]) -> StudyState:
+        """Make the study show the job as it stands, short of computing. Of its stores, only `create` may be new.
+
+        The order matters to readers: a claim is written only when the stores and tables hold nothing older.
+        """
+        self.arrangement.set_aside()
+        catalog = self.arrangement.fill(create)
+        save_descriptions(self.wanted, self.cache)
+        self.claim.write(self.survey.folder)
+        return StudyState(catalog, self._claims)

@@ -1,0 +1,239 @@
+"""A job as one list of tasks, each with its keys, its needs and its cost. `plan` prints it, and `run` executes it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from seizdask.evaluation.search import Search
+from seizdask.features.compute import Request, needed
+from seizdask.features.conversion import Conversion
+from seizdask.features.stored import Extraction, request_for
+from seizdask.inference.saving import FinalFit
+from seizdask.pipeline import estimates
+from seizdask.pipeline.estimates import Cost
+from seizdask.pipeline.reasons import Reasons, Why
+from seizdask.pipeline.wanted import Wanted
+from seizdask.store.arrangement import Arrangement
+from seizdask.store.arrays import Unit, UnitWriter
+from seizdask.store.cache import ResultCache, read_result
+from seizdask.store.folder import CORPUS, StudyFolder, feature_store
+from seizdask.store.workspace import Workspace
+
+# The stages, each with the part of a job that it belongs to. `--until` names those parts.
+STAGES = {
+    "convert": "convert",
+    "ica": "features",
+    "features": "features",
+    "quality": "features",
+    "searches": "experiments",
+}
+
+
+class Work(Protocol):
+    """What a worker is sent. It reads and writes the study itself, so no array passes through Dask."""
+
+    def is_done(self, folder: StudyFolder) -> bool: ...
+
+    def run(self, workspace: Workspace) -> None: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Output:
+    """One thing that a task makes. One read of the signal makes a unit of several features."""
+
+    name: str  # of its row in the plan
+    key: str
+    why: Why = ()  # it has to be computed. Empty if it is there already
+    cost: Cost = estimates.FREE
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Task:
+    stage: str
+    patient: str  # empty for a search over several
+    detail: str | int
+    outputs: tuple[Output, ...]
+    needs: tuple[Task, ...] = ()  # only those that are due
+    work: Callable[[], Work] | None = None  # None if nothing is due. It is made when it is sent, to save memory
+
+    @property
+    def cpu_s(self) -> float:
+        return sum(output.cost.cpu_s for output in self.outputs)
+
+
+@dataclass(frozen=True)
+class Finished:
+    """Tells whether an output needs computing."""
+
+    arrangement: Arrangement
+    cache: ResultCache
+    failed: Collection[str]  # the keys that failed in this run, which are not tried again
+    forced: bool
+    computed: Collection[str]  # the keys that this run has made
+
+    def _counts(self, key: str) -> bool:
+        return not self.forced or key in self.computed
+
+    def has_unit(self, store: str, unit: Unit, key: str) -> bool:
+        return self._counts(key) and self.arrangement.has(store, unit)
+
+    def has_result(self, key: str) -> bool:
+        return self._counts(key) and self.cache.has(key)
+
+    def has_fit(self, search: Search) -> bool:
+        return self._counts(search.key) and self.cache.has(search.fit_key, ".parquet" if search.tested else ".model")
+
+    def has_search(self, search: Search) -> bool:
+        if not self.has_result(search.key):
+            return False
+        # A final model may rightly be absent, for want of windows to train on.
+        return self.has_fit(search) or not (search.tested or read_result(self.cache.folder, search.key)["digest"])
+
+
+class _PatientTasks:
+    """From one patient's files to their feature values."""
+
+    def __init__(self, patient: str, wanted: Wanted, finished: Finished, reasons: Reasons) -> None:
+        self._name, self._wanted, self._finished, self._reasons = patient, wanted, finished, reasons
+        self._signal, self._survey = wanted.signals[patient], wanted.survey
+        self._samples = self._signal.recorded.total_s * self._signal.rate_hz * len(self._signal.channels)
+        self._making: dict[str, Task] = {}  # by key, the tasks that are due
+        self._lost: set[str] = set()  # the keys that failed, and those that need them
+        self._needs: dict[tuple[str, ...], tuple[Task, ...]] = {}
+        self.tasks = [*self._conversions(), *self._ica_fits(), *self._extractions(), self._quality()]
+
+    def _output(
+        self, name: str, key: str, there: bool, needs: Iterable[str], why: Callable[[], Why], cost: Cost
+    ) -> Output:
+        if there:
+            return Output(name, key)
+        if self._finished.failed and (key in self._finished.failed or not self._lost.isdisjoint(needs)):
+            self._lost.add(key)
+            return Output(name, key)
+        return Output(name, key, self._reasons.of(key, why), cost)
+
+    def _task(
+        self, stage: str, detail: str | int, outputs: list[Output], needs: Iterable[str], work: Callable[[], Work]
+    ) -> Task:
+        if not any(output.why for output in outputs):
+            return Task(stage, self._name, detail, tuple(outputs))
+        task = Task(stage, self._name, detail, tuple(outputs), self._due(needs), work)
+        self._making |= {output.key: task for output in outputs if output.why}
+        return task
+
+    def _due(self, keys: Iterable[str]) -> tuple[Task, ...]:
+        return tuple(dict.fromkeys(self._making[key] for key in keys if key in self._making))
+
+    def _shard_keys(self, shards: Iterable[int]) -> Iterator[str]:
+        return (self._signal.shard_keys[i] for i in shards if i in self._signal.shard_keys)
+
+    def _conversions(self) -> Iterator[Task]:
+        shards, why = self._wanted.shards[self._name], partial(self._reasons.signal, self._name)
+        cost = estimates.conversion(self._samples / len(shards))
+        for i, shard in shards.items():
+            unit = Unit(self._signal.row, i)
+            output = self._output("corpus", shard.key, self._finished.has_unit(CORPUS, unit, shard.key), (), why, cost)
+            yield self._task(
+                "convert", i, [output], (), partial(Conversion, shard, UnitWriter(CORPUS, unit, shard.key))
+            )
+
+    def _ica_fits(self) -> Iterator[Task]:
+        for fit in self._wanted.ica[self._name].values():
+            needs, why = list(self._shard_keys(fit.shards())), partial(self._reasons.ica, self._name)
+            output = self._output("(ICA)", fit.key, self._finished.has_result(fit.key), needs, why, estimates.ICA)
+            yield self._task("ica", "components", [output], needs, partial(_same, fit))
+
+    def _extractions(self) -> Iterator[Task]:
+        # Features whose units span the same samples share a task. Every step that divides a shard's length does.
+        shared: dict[tuple[int, int], list[Output]] = defaultdict(list)
+        features = self._survey.stored_features
+        for name, feature in features.items():
+            store, why = feature_store(name), partial(self._reasons.feature, name, self._name)
+            layout, keys = self._survey.layouts[store], self._wanted.units[store][self._name]
+            cost = estimates.extraction(feature, layout, self._samples / max(len(keys), 1), len(features))
+            span = layout.times_per_unit * feature.in_samples(self._signal.rate_hz)[1]
+            for i, key in keys.items():
+                there = self._finished.has_unit(store, Unit(self._signal.row, i), key)
+                shared[i, span].append(self._output(name, key, there, self._read_for([name], i), why, cost))
+        for (i, _), outputs in sorted(shared.items()):
+            names = [output.name for output in outputs if output.why]
+            yield self._task("features", i, outputs, self._read_for(names, i), partial(self._extraction, names, i))
+
+    def _request(self, name: str, shard: int) -> Request:
+        return request_for(self._survey.stored_features[name], self._survey.layouts[feature_store(name)], shard)
+
+    def _read_for(self, names: list[str], shard: int) -> Iterator[str]:
+        """The keys of the signal and the ICAs from which these features' units are computed."""
+        samples = needed([self._request(name, shard) for name in names], self._signal.rate_hz)
+        yield from self._shard_keys(self._signal.shards(*samples))
+        yield from self._ica_keys(names)
+
+    def _ica_keys(self, names: Iterable[str]) -> list[str]:
+        fits, features = self._wanted.ica[self._name], self._survey.job.features
+        return [fits[features[name].cleaning].key for name in names if features[name].cleaning.ica]
+
+    def _extraction(self, names: list[str], shard: int) -> Extraction:
+        unit, outputs = Unit(self._signal.row, shard), {}
+        for name in names:
+            key = self._wanted.units[feature_store(name)][self._name][shard]
+            outputs[name] = self._request(name, shard), UnitWriter(feature_store(name), unit, key)
+        signal = self._signal.for_task(*needed([request for request, _ in outputs.values()], self._signal.rate_hz))
+        return Extraction(self._name, signal, self._wanted.patients[self._name].cleanings, outputs)
+
+    def _quality(self) -> Task:
+        summary, needs = self._wanted.quality[self._name], list(self._value_keys(("quality",)))
+        why = partial(self._reasons.feature, "quality", self._name)
+        output = self._output(
+            "quality", summary.key, self._finished.has_result(summary.key), needs, why, estimates.FREE
+        )
+        return self._task("quality", "summary", [output], needs, partial(_same, summary))
+
+    def _value_keys(self, features: tuple[str, ...]) -> Iterator[str]:
+        for name in features:
+            if name in self._survey.stored_features:
+                yield from self._wanted.units[feature_store(name)][self._name].values()
+            else:  # computed from the signal as it is needed
+                yield from (*self._signal.shard_keys.values(), *self._ica_keys([name]))
+
+    def giving(self, features: tuple[str, ...]) -> tuple[Task, ...]:
+        """The tasks that must end before these features' values can be read."""
+        if features not in self._needs:
+            self._needs[features] = self._due(self._value_keys(features))
+        return self._needs[features]
+
+
+def _same(work: Work) -> Work:
+    return work
+
+
+def list_tasks(wanted: Wanted, finished: Finished, reasons: Reasons) -> list[Task]:
+    """In the order in which to run them: a patient at a time, the costliest first, and each task after its needs."""
+    patients = {name: _PatientTasks(name, wanted, finished, reasons) for name in wanted.signals}
+    costs = estimates.SearchCosts()
+    searches: dict[str, list[Task]] = defaultdict(list)
+    needs: dict[tuple[tuple[str, ...], ...], tuple[Task, ...]] = {}
+    for search in wanted.searches.todo:
+        patient = "" if search.protocol.pooled else next(iter(search.cases))
+        name, detail = search.condition.experiment, str(search)
+        if search.key in finished.failed or finished.has_search(search):
+            searches[patient].append(Task("searches", patient, detail, (Output(name, search.key),)))
+            continue
+        cost = estimates.SCORING if finished.has_fit(search) else costs.of(search)
+        output = Output(name, search.key, reasons.of(search.key, partial(reasons.search, search)), cost)
+        if (read := (search.features, tuple(search.cases))) not in needs:
+            needs[read] = tuple(task for each in search.cases for task in patients[each].giving(search.features))
+        work = partial(_same, search) if search.tested else partial(FinalFit, search)
+        searches[patient].append(Task("searches", patient, detail, (output,), needs[read], work))
+
+    order = sorted(patients, key=lambda name: -sum(task.cpu_s for task in (*patients[name].tasks, *searches[name])))
+    searches[order[-1]] += searches[""]  # these need every patient
+    # The longest search first, so that no worker is left alone with one at the end.
+    return [task for name in order for task in (*patients[name].tasks, *sorted(searches[name], key=_longest_first))]
+
+
+def _longest_first(task: Task) -> float:
+    return -task.cpu_s

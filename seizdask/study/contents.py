@@ -1,0 +1,134 @@
+"""What a study holds. Its signal, features and results are read only when they are asked for."""
+
+from __future__ import annotations
+
+import io
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import yaml
+
+from seizdask.columns import LEDGER, PREDICTIONS, TABLES
+from seizdask.errors import SeizdaskError, listing, suggestion
+from seizdask.store import files
+from seizdask.store.arrays import stored_attrs
+from seizdask.store.folder import CORPUS, StudyFolder
+from seizdask.store.results import Results, read_csv
+from seizdask.store.state import StudyState, read_state
+from seizdask.study.rows import rows_where
+from seizdask.study.stores import FeatureMaps, Stores
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from seizdask.scoring.labels import History
+
+_DESCRIPTIONS = ("recordings", "seizures", "notes", "quality", "cleaning")
+
+
+class StudyContents:
+    def __init__(self, folder: StudyFolder, results: Results, state: StudyState | None = None) -> None:
+        self._folder, self._results, self._state = folder, results, state or read_state(folder)
+        self._stores = Stores(folder, self._state)
+        # These are small, and are read now so that they stay those of the signal that this object gives.
+        self._descriptions = {name: files.read_if_there(folder.table(name)) for name in _DESCRIPTIONS}
+        self._record = files.read_json(folder.runs / "latest.json") or {}
+        self._tables: dict[str, pd.DataFrame] = {}
+        self.path = folder.root
+        self.features = FeatureMaps(self._stores)
+
+    @cached_property
+    def eeg(self) -> xr.DataArray:
+        """(patient, channel, time) in µV, lazy, with time in seconds and NaN where nothing was recorded."""
+        from seizdask.study.time_index import time_coordinate
+
+        store = self._stores.open(CORPUS)
+        eeg, rate_hz = store["eeg"], store.attrs["rate_hz"]
+        eeg = eeg.chunk({"patient": 1, "channel": -1, "time": eeg.encoding["shards"][-1]}).drop_encoding()
+        return eeg.assign_coords(time_coordinate(eeg.sizes["time"], rate_hz)).assign_attrs(rate_hz=rate_hz)
+
+    def _description(self, name: str) -> pd.DataFrame:
+        if not (data := self._descriptions[name]):
+            raise SeizdaskError(f"{self.path} has no table of {name} yet. Run the job.")
+        return pd.read_parquet(io.BytesIO(data))
+
+    @cached_property
+    def recordings(self) -> pd.DataFrame:
+        return self._description("recordings")
+
+    @cached_property
+    def seizures(self) -> pd.DataFrame:
+        return self._description("seizures")
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        return self.table("scores")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any table by name: those of `results/`, `ledger` for its seizures.csv, `notes` and `cleaning`."""
+        if name not in self._tables:
+            if name in _DESCRIPTIONS:
+                self._tables[name] = self._description(name)
+            else:
+                file = LEDGER.file if name == "ledger" else f"{name}.csv"
+                self._tables[name] = read_csv(self._read(file)[0], TABLES[Path(file).stem])
+        return self._tables[name].copy()
+
+    def _read(self, *names: str) -> list[bytes]:
+        """Files of `results/`."""
+        if not (paths := self._results.paths):
+            if jobs := [job for job in self._state.claims if job and job != self._results.folder.job]:
+                raise SeizdaskError(
+                    f"{self._results.folder.home} has no results of its own. For those of a named job, use "
+                    f"open_study(path, job=NAME) or the folder jobs/NAME. The study has: {listing(jobs, 40)}."
+                )
+            raise SeizdaskError(f"{self._folder.home} has no results yet. Run the job to its end.")
+        if absent := next((name for name in names if f"results/{name}" not in paths), None):
+            tables = [Path(file).stem for file in paths if file.startswith("results/") and file.endswith(".csv")]
+            raise SeizdaskError(
+                f"The study has no table {Path(absent).stem!r}. "
+                f"{suggestion(Path(absent).stem, [*tables, 'ledger', *_DESCRIPTIONS])}"
+            )
+        return self._results.read([f"results/{name}" for name in names])
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        """Every out-of-fold prediction. For a large study, ask `predictions_for` for some."""
+        return self.predictions_for()
+
+    def predictions_for(self, **chosen: Any) -> pd.DataFrame:
+        """The out-of-fold predictions of one `experiment`, `input`, `protocol`, `sph_min` or `patient`, or any mix."""
+        index = rows_where(self.table("prediction_files"), **chosen)
+        stored = self._read(*(f"{PREDICTIONS.file}/{file}" for file in index.file.unique()))
+        parts = [pd.read_parquet(io.BytesIO(data)) for data in stored]
+        if "patient" in chosen:
+            parts = [part[part.patient == chosen["patient"]] for part in parts]
+        return pd.concat(parts, ignore_index=True) if parts else index.drop(columns="file")
+
+    @cached_property
+    def job(self) -> dict[str, Any]:
+        """The job that gave the results, with every default filled in."""
+        return yaml.safe_load(self._read("job.yaml")[0])
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """What failed in the job's latest run."""
+        return pd.DataFrame(self._record.get("failures", []), columns=["stage", "unit", "error"])
+
+    @cached_property
+    def simulated(self) -> bool:
+        claim = self._state.claims.get(self._folder.job)
+        return claim.space.simulated if claim else bool(stored_attrs(self.path / CORPUS).get("simulated"))
+
+    @cached_property
+    def _histories(self) -> dict[str, History]:
+        from seizdask.scoring.labels import histories
+
+        return histories(self.recordings, self.seizures)
+
+    def _history(self, patient: str) -> History:
+        if patient not in self._histories:
+            raise SeizdaskError(f"The study has no patient {patient!r}. {suggestion(str(patient), self._histories)}")
+        return self._histories[patient]

@@ -1,0 +1,73 @@
+"""A changed key makes every user's study stale, so the keys are pinned.
+
+Change one here only together with the version that is meant to change it. Those of the signal, the ICA and the
+features are also the keys of study format 1.
+"""
+
+import os
+
+import pytest
+
+import seizdask
+from seizdask.pipeline.schedule import Attempt, Schedule
+from seizdask.pipeline.survey import Survey
+from seizdask.store.state import StudyState
+from tests.support import corpora, jobs
+from tests.support.edf import write_hollow
+
+PLUG_INS = "from sklearn.svm import SVC\ndef peak(x, rate_hz, sign):\n    return sign * x.max(-1)\n"
+FEATURES = {name: {} for name in ("pac", "spectral", "spectrum", "spikes", "wpd")} | {
+    "cleaned": {"use": "wpd", "preprocess": {"notch": 50, "ica": True}},
+    "mine": {"use": "pinned:peak", "options": {"sign": -1}},
+}
+EXPERIMENTS = [
+    *({"name": name, "protocols": [name]} for name in ("shuffled", "seizure", "chronological", "patient")),
+    {"name": "own", "model": "pinned:SVC", "grid": {"C": [1, 2]}, "inputs": ["mine"], "max_bad_channels": 0.5},
+    {"name": "saved", "protocols": ["shuffled"], "save_models": True},
+    {"name": "controlled", "controls": ["time-of-day"]},
+]
+PINNED = {
+    ("convert", "corpus"): "23f150880550ebd922a1d9bf",
+    ("ica", "(ICA)"): "e99b12533caa4c0c964e4aac",
+    ("features", "pac"): "be7c7b74f3dd07d0fcfc53c4",
+    ("features", "spectral"): "e985011f431d913a376712a1",
+    ("features", "spectrum"): "b8cdcf3fb3814941e1399dd9",
+    ("features", "spikes"): "62658a3b62cebb983f072fc4",
+    ("features", "wpd"): "1965295f8e29670bc89b4436",
+    ("features", "cleaned"): "43fbebcd470fefb2e395721a",
+    ("features", "mine"): "ae2dd1b7e3ae3ce220a25ca1",
+    ("features", "quality"): "40db749be3693cad20327af2",
+    ("quality", "quality"): "46830422d5841b5c702f5ffc",
+    ("searches", "own"): "5dc6f3a5cf02d63b00932728-c486ebef",
+    ("searches", "controlled"): "3120c24ef1dfaa9ed972f648-c486ebef",
+    ("searches", "seizure"): "1a06433e114378f30406ef2a-c486ebef",
+    ("searches", "shuffled"): "b88bbe7ff8dc6e9af8986b8f-fc4aa061",
+    ("searches", "saved"): "49b651c9466752ec78c8561b",
+    ("searches", "chronological"): "bdd60a9e6f8104d64537067a-c486ebef",
+    ("searches", "patient"): "2accd9c12103396c966074ea-c486ebef",
+}
+
+
+def write_job(folder):
+    rows = ["file,onset,offset"]
+    for file in (f"{patient}/{i}.edf" for patient in "ab" for i in range(3)):
+        write_hollow(folder / "source" / file, seconds=1200, **corpora.starting(30 * int(file[2])))
+        os.utime(folder / "source" / file, ns=(0, 10**18))
+        rows.append(f"{file},900,940")
+    (folder / "source" / "seizures.csv").write_text("\n".join(rows))
+    (folder / "pinned.py").write_text(PLUG_INS)
+    return jobs.write_job(folder, "source", *EXPERIMENTS, features=FEATURES)
+
+
+@pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    """By stage and name, patient a's last, or the last of all."""
+    survey = Survey(seizdask.load_job(write_job(tmp_path_factory.mktemp("keys"))))
+    schedule = Schedule(survey, StudyState(), Attempt())
+    stored = {(t.stage, output.name): output.key for t in schedule.tasks for output in t.outputs if t.patient == "a"}
+    searches = [search for search in schedule.wanted.searches.todo if "a" in search.cases]
+    return stored | {("searches", search.condition.experiment): search.key for search in searches}
+
+
+def test_the_keys_are_those_that_studies_hold(keys):
+    assert keys == PINNED
