@@ -10,7 +10,7 @@ experiments:
     sph: [0min, 5min]
     labels: {preictal: 40min}
     protocols: [shuffled, seizure, chronological]
-    controls: [time-of-day]
+    controls: [time-of-day, elapsed-time, since-seizure]
     published:
       - {input: spikes, sph: 0min, seizure_sensitivity: 0.92}
   - name: baseline
@@ -19,7 +19,9 @@ experiments:
     sph: [0min, 5min]
     labels: {preictal: 40min}
     protocols: [shuffled, seizure, chronological]
+    controls: [time-of-day, elapsed-time, since-seizure]
 remarks:
+  - The paper did not shuffle windows. It trained on one random interictal hour and one seizure, and tested on the rest, which is nearest to `seizure`. `shuffled` is here only for comparison.
   - The paper gives the share of seizures predicted, but no false-alarm rate. Read ours beside the false alarms an hour.
   - The paper has no horizon, which is SPH 0 here. Its threshold comes from one interictal hour; ours from one in each training fold.
   - The paper's mean of 7 windows is centred, so it uses the future. Here it is stamped at the end of its last window.

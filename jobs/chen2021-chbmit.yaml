@@ -13,7 +13,8 @@ experiments:
     inputs: [wpd]
     sph: [5min]
     labels: {preictal: 55min}
-    protocols: [shuffled, seizure]
+    protocols: [shuffled, seizure, chronological]
+    controls: [time-of-day, elapsed-time, since-seizure]
     max_windows: 4000
     published:
       - {input: wpd, accuracy: 0.9878, sensitivity: 0.9861, specificity: 0.9895, f1: 0.9877}
@@ -21,10 +22,12 @@ experiments:
     model: logistic
     inputs: [relative-power]
     labels: {preictal: 55min}
-    protocols: [shuffled, seizure]
+    protocols: [shuffled, seizure, chronological]
+    controls: [time-of-day, elapsed-time, since-seizure]
 remarks:
   - The paper describes no split by seizure or by time, so we take its protocol to be `shuffled`, which is leaky.
   - The paper does not list its 18 channels. These are the first 18 of CHB-MIT's montage.
+  - The paper does not give the length of its windows. The 5 s are ours, and so is the hour between interictal time and any seizure.
   - The paper overlaps preictal windows by half. Here all windows overlap by half, so that spacing cannot give the class away.
   - We chose 12 windows of history, 16 hidden values, Chebyshev order 2, 10 epochs and at most 4,000 windows of each class.
   - A sequence holds past windows only, and stops at a gap or at a fold's edge.

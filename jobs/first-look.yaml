@@ -9,10 +9,10 @@ experiments:
   - name: prediction
     model: logistic
     inputs: [relative-power]
-    protocols: [shuffled, seizure, patient]
+    protocols: [shuffled, seizure, chronological, patient]
     folds: 5
     max_windows: 1000
-    controls: [time-of-day]
+    controls: [time-of-day, elapsed-time, since-seizure]
   - name: detection
     task: detection
     model: forest

@@ -9,7 +9,8 @@ experiments:
     name: prediction
     model: cnn
     inputs: [epochs/fft, epochs/raw]
-    protocols: [shuffled, seizure]
+    protocols: [shuffled, seizure, chronological]
+    controls: [time-of-day, elapsed-time, since-seizure]
     folds: 6
     max_windows: 3000
     save_models: false
@@ -19,6 +20,7 @@ experiments:
   - <<: *cnn
     name: detection
     task: detection
+    protocols: [shuffled, seizure]
     labels: {postictal: 30min, interictal_gap: 1h}
     alarms: {rule: k-of-n, k: 8, n: 10}
     published:
@@ -27,17 +29,20 @@ experiments:
   - <<: *cnn
     name: three-class
     task: three-class
+    protocols: [shuffled, seizure]
     published:
       - {input: epochs/fft, accuracy: 0.930}
       - {input: epochs/raw, accuracy: 0.479}
   - name: baseline
     model: logistic
     inputs: [relative-power]
-    protocols: [shuffled, seizure]
+    protocols: [shuffled, seizure, chronological]
+    controls: [time-of-day, elapsed-time, since-seizure]
     folds: 6
 remarks:
   - The paper's protocol is `shuffled`, which is leaky. Its figures are comparable with that column only.
   - The horizon of 5 min, the 30 min of preictal time and the hour between interictal time and any seizure are our choices.
   - We chose ReLU after the convolution, Adam, 20 epochs, and standardised input, in logarithms for the FFT.
+  - The paper notes that the classes are unequal, but not how it balanced them. Here training and `shuffled` take equally many epochs of each.
   - At most 3,000 epochs of each class are trained on for a patient. Leak-free folds test every recorded second.
   - The paper scores epochs only. The alarms, and the rule of 8 positive epochs in 10 for a detection, are ours.

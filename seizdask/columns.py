@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -39,7 +40,12 @@ INPUT = Column("input", "The input, or `selected`", "name")
 PROTOCOL = Column("protocol", "The protocol", "name")
 SPH = Column("sph_min", "The prediction horizon in minutes; empty for `selected` among several")
 PATIENT = Column("patient", "The patient", "name")
-CONDITION = (EXPERIMENT, INPUT, PROTOCOL, SPH)
+MODEL = Column("model", "The model, or `selected` among several", "name")
+PREICTAL = Column(
+    "preictal_min", "The length of the preictal period in minutes: 0 for detection, empty for `selected` among several"
+)
+CONDITION = (EXPERIMENT, INPUT, PROTOCOL, SPH, MODEL, PREICTAL)
+_CONTROL = Column("control", "The control, if the row is one's", "name")
 SCORE_KEY = (*CONDITION, PATIENT)
 _LEAKY = Column("leaky", "True for `shuffled`, which has no alarm scores", "flag")
 _ONSET = Column("onset_s", "The onset, in seconds on the patient's timeline")
@@ -54,11 +60,14 @@ WINDOW_SCORES = (
     Column("fpr", "The share of interictal windows that were positive"),
     Column("f1", "The harmonic mean of `precision` and `sensitivity`"),
     Column("auc", "The area under the windows' ROC curve"),
+    Column("balanced_f1", "`f1` as it would be with equally many windows of each class"),
 )
 _SEIZURE_SENSITIVITY = Column("seizure_sensitivity", "The share of tested seizures that an alarm announced")
 _FALSE_ALARM_RATE = Column("false_alarms_per_h", "False alarms over `hours_at_risk`")
 _TIME_IN_WARNING = Column("time_in_warning", "The share of scored time within SPH + SOP after an alarm")
-_BRIER_SKILL = Column("brier_skill", "How much lower `brier` is than that of forecasting the base rate, as a share")
+_BRIER_SKILL = Column(
+    "brier_skill", "The share by which `brier` is below that of always forecasting the tested windows' prevalence"
+)
 ALARM_SCORES = (
     _SEIZURE_SENSITIVITY,
     _FALSE_ALARM_RATE,
@@ -77,6 +86,10 @@ ALARM_SCORES = (
     Column("false_alarms_per_h_with_refractory", "As `false_alarms_per_h`, with the silence after an alarm left in"),
     Column("brier", "The mean squared error of the calibrated risk"),
     _BRIER_SKILL,
+    Column(
+        "p_perfect",
+        "The `p_adjusted` of a model that classes every window right. From 0.05 up, there are too few seizures",
+    ),
 )
 EVENT_SCORES = (
     Column("event_sensitivity", "The share of seizures that were detected, by SzCORE's rules"),
@@ -86,34 +99,46 @@ EVENT_SCORES = (
 )
 SCORES = Table(
     "scores.csv",
-    "experiment, input, protocol, horizon and patient. With three classes, each window score but the accuracies is "
+    "patient under each condition: an experiment's input, protocol, horizon, model and preictal period. "
+    "With three classes, each window score but the accuracies is "
     "the mean of each class against the rest",
     (
         *SCORE_KEY,
         _LEAKY,
-        Column("status", "`ok`, or why the patient has no score", "name"),
+        Column(
+            "status",
+            "`ok`; `incomplete: …` if the scores lack a fold that could not be fitted; or why there are none",
+            "name",
+        ),
         Column("n_seizures", "The seizures that were tested", "count"),
         Column("n_windows", "The labelled windows that were tested", "count"),
         *WINDOW_SCORES,
         *ALARM_SCORES,
         *EVENT_SCORES,
+        Column("n_untested", "The used seizures in folds that could not be fitted", "count"),
+        Column("control_auc", "The highest AUC that a control reaches for this patient, protocol and labels"),
     ),
 )
-CONTROLS = Table(
-    "controls.csv", "control and row of `scores.csv`", (Column("control", "The control", "name"), *SCORES.columns)
-)
+CONTROLS = Table("controls.csv", "control and row of `scores.csv`", (_CONTROL, *SCORES.columns[:-1]))
 
 AVERAGED = (*WINDOW_SCORES, _SEIZURE_SENSITIVITY, _FALSE_ALARM_RATE, _TIME_IN_WARNING, _BRIER_SKILL, *EVENT_SCORES)
-WITH_INTERVAL = ("accuracy", "auc", "seizure_sensitivity", "false_alarms_per_h", "event_f1")
+WITH_INTERVAL = {
+    "accuracy": 1,
+    "auc": 1,
+    "seizure_sensitivity": 1,
+    "false_alarms_per_h": math.inf,
+    "event_f1": 1,
+}  # and the most that each can be
+POOLED = tuple(column for column in ALARM_SCORES if column.name in {"n_predicted", "n_false_alarms", "hours_scored"})
 SUMMARY = Table(
     "summary.csv",
-    "experiment, input, protocol and horizon. Each score is the mean over the scored patients. A job with "
+    "condition. Each score is the mean over the scored patients, and each count their sum. A job with "
     "`published` figures adds a column `published_NAME` for each",
     (
         *CONDITION,
         _LEAKY,
         Column("n_patients", "The patients of the job", "count"),
-        Column("n_scored", "Those whose `status` is `ok`", "count"),
+        Column("n_scored", "Those who have scores", "count"),
         Column("n_beat_chance", "Those whose `p_adjusted` is under 0.05"),
         Column("n_seizures", "Their tested seizures", "count"),
         *AVERAGED,
@@ -122,11 +147,68 @@ SUMMARY = Table(
             for name in WITH_INTERVAL
             for end in ("low", "high")
         ),
+        *POOLED,
+        Column("pooled_false_alarms_per_h", "All false alarms over all `hours_scored`"),
+        Column("pooled_time_in_warning", "The share of all those hours that is spent in warning"),
+        Column("control_auc", "The highest mean AUC that a control reaches under this protocol and these labels"),
+    ),
+)
+_PEOPLE = Column("n_people", "The people who have a ranked seizure", "count")
+COHORT_SCORES = (
+    _PEOPLE,
+    Column("n_seizures", "The ranked seizures", "count"),
+    Column("mean_rank", "Their mean rank: 0.5 is chance, and 1 is a risk above that at all the times around"),
+    Column("mean_rank_low", "The low end of its 95% interval, which needs six people"),
+    Column("mean_rank_high", "The high end"),
+    Column("p_cohort", "The cohort test"),
+    Column("p_cohort_adjusted", "The same, corrected for all `n_tries`"),
+    Column("n_tries", "The experiment's rows in this table", "count"),
+)
+COHORT = Table("cohort.csv", "row of `summary.csv` on which the cohort test can be run", (*CONDITION, *COHORT_SCORES))
+DIFFERENCES = (
+    Column("n_people", "The people who have a seizure that both sides rank", "count"),
+    Column("n_seizures", "Those seizures", "count"),
+    Column("difference", "Their mean rank, less that on the other side"),
+    Column("difference_low", "The low end of its 95% interval, which needs six people"),
+    Column("difference_high", "The high end"),
+    Column("p", "The two-sided paired test"),
+    Column("n_patients", "The patients who have an AUC on both sides", "count"),
+    Column("auc_difference", "Their mean AUC, less that on the other side"),
+    Column("auc_difference_low", "The low end of its 95% interval"),
+    Column("auc_difference_high", "The high end"),
+    Column("p_auc", "The same test on those AUCs"),
+)
+COMPARISONS = Table(
+    "comparisons.csv",
+    "leak-free condition and what it is compared with, under the same protocol",
+    (
+        *CONDITION,
+        Column(
+            "against",
+            "A control; `baseline`; or the experiment's `first horizon`, `first model` or `first preictal`",
+            "name",
+        ),
+        Column("against_input", "The other side's input", "name"),
+        Column("against_model", "The other side's model", "name"),
+        *DIFFERENCES,
+        Column("p_adjusted", "`p` with Holm's correction for the experiment's rows with this protocol and `against`"),
+    ),
+)
+RANKS = Table(
+    "ranks.csv",
+    "tested seizure, under each condition and control",
+    (
+        _CONTROL,
+        *SCORE_KEY,
+        _ONSET,
+        Column(
+            "rank", "The share of the times around it whose run-up had a lower risk; empty if there are under three"
+        ),
     ),
 )
 LEDGER = Table(
     "seizures.csv",
-    'seizure, experiment and horizon. `study.table("ledger")` reads it',
+    'seizure, experiment, horizon and preictal period. `study.table("ledger")` reads it',
     (
         EXPERIMENT,
         SPH,
@@ -139,21 +221,31 @@ LEDGER = Table(
         Column("preictal_min", "How much of its preictal time was recorded"),
         Column("file", "Its recording", "name"),
         Column("file_onset_s", "The onset, in seconds from the start of that file"),
+        Column("preictal_period_min", "The experiment's `preictal`"),
+        Column("remark", "Why the alarm rule cannot announce it, although it is used", "name"),
     ),
 )
 HORIZONS = Table(
     "horizons.csv",
-    "input and protocol that has several horizons",
+    "input, protocol, model and preictal period that has several horizons",
     (
         EXPERIMENT,
         INPUT,
         PROTOCOL,
+        MODEL,
+        PREICTAL,
         Column("n_horizons", "The horizons that are compared", "count"),
         Column("n_patients", "The patients who have a score at any of them", "count"),
         Column("kruskal_wallis_h", "Jiang's test on the patients' accuracies"),
         Column("kruskal_wallis_p", "Its p"),
         Column("n_shared_seizures", "The seizures that every horizon tested", "count"),
-        Column("paired_p", "McNemar's or Cochran's test on which of those were announced"),
+        Column(
+            "paired_p",
+            "McNemar's or Cochran's test on which of those were announced. Prefer `comparisons.csv`",
+        ),
+        Column("n_shared_patients", "The patients who have a score at every horizon", "count"),
+        Column("friedman_chi2", "Friedman's test on their accuracies, which pairs them as Jiang's does not"),
+        Column("friedman_p", "Its p. For two horizons it is the exact sign test's"),
     ),
 )
 ALARMS = Table(
@@ -199,8 +291,10 @@ FOLDS = Table(
         Column("n_train_patients", "The patients that it was trained on"),
         Column("chosen_input", "The input that it used", "text"),
         Column("chosen_sph_min", "The horizon that it used"),
-        Column("window_s", "That input's window"),
-        Column("step_s", "That input's step"),
+        Column("chosen_model", "The model that it used", "text"),
+        Column("chosen_preictal_min", "The preictal period that it used"),
+        Column("window_s", "The input's window"),
+        Column("step_s", "The input's step"),
         Column("settings", "The grid's choice, as JSON", "text"),
         Column("chosen_by", "How that choice was made", "text"),
         Column("inner_auc", "The choice's AUC on the inner folds"),
@@ -265,6 +359,9 @@ TABLES = {
     for table in (
         SCORES,
         SUMMARY,
+        COHORT,
+        COMPARISONS,
+        RANKS,
         CONTROLS,
         LEDGER,
         HORIZONS,

@@ -21,7 +21,7 @@ def _report(study: Any, until: str | None = None) -> None:
     home, gone = study._folder.home, printable(paragraph(gone_text(study._record["gone"])))
     parts = [f"The study is in {study.path}, up to and including the stage {until}."]
     if not until:
-        summary = results_text(study.scores, study.table("summary"), study.table("controls"), study.job["remarks"])
+        summary = results_text(study)
         parts = [summary, f"Report: {home / 'report.html'}\nScores: {home / 'results' / 'scores.csv'}"]
     print("\n\n".join(filter(None, [SIMULATED * study.simulated, gone, *parts])))
     if failures := len(study.failures):

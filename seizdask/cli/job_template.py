@@ -24,17 +24,17 @@ def job_template(corpus: Corpus, source: str, output: str) -> str:
     low, high = list(bands)[-2:] if len(bands) > 1 else [*bands, *bands]
     fitted = f", bands: {_quoted(bands)}" if top_hz < BANDS_HZ["gamma"][1] else ""
     mains = corpus.mains_hz if corpus.mains_hz and corpus.mains_hz < top_hz else None
-    protocols = ["shuffled", "seizure", *["patient"] * (len(set(corpus.person.values())) > 1)]
+    protocols = ["shuffled", "seizure", "chronological", *["patient"] * (len(set(corpus.person.values())) > 1)]
     if can_predict:
         features = f"  pac: {{window: 30s, step: 15s{fitted}}}\n  spectral: {{window: 30s, step: 15s{fitted}}}"
         experiment = f"""\
   - name: prediction
     task: prediction
-    model: forest           # or logistic, cnn, gcn-gru, spike-rate, module:object
+    model: forest           # or logistic, cnn, gcn-gru, spike-rate, module:object, or a list
     inputs: [pac/{low}-{high}, spectral/{high}]   # each is scored on its own; pac/* is every pair
     sph: [5min]             # more horizons cost no more features
     labels: {{preictal: 30min, postictal: 30min, interictal_gap: 1h, cluster_gap: 30min, min_preictal: 10min}}
-    controls: [time-of-day]"""
+    controls: [time-of-day, elapsed-time, since-seizure]   # what can be had without the signal"""
     else:
         features = f"  spectral: {{window: 5s, step: 5s{fitted}}}"
         experiment = """\
@@ -42,7 +42,8 @@ def job_template(corpus: Corpus, source: str, output: str) -> str:
   - name: detection
     task: detection
     model: forest
-    inputs: [power]"""
+    inputs: [power]
+    controls: [time-of-day, elapsed-time, since-seizure]"""
     size = f"{counted(len(corpus.patients), 'patient')}, {hours:,.1f} h and {counted(len(corpus.seizures), 'seizure')}"
     return f"""\
 # A seizdask job for {size}.
@@ -67,6 +68,7 @@ features:
 experiments:
 {experiment}
     # `shuffled` is what most papers do. It is leaky, and is here only to show by how much.
+    # The verdict on whether a method predicts needs `chronological`, and five people.
     protocols: [{", ".join(protocols)}]
 
 cluster: {{kind: local}}   # sized from this machine's cores and memory

@@ -50,7 +50,7 @@ def score(
     window: Annotated[str, typer.Option(metavar="DURATION", help="If `time` is a window's start, its length.")] = "0s",
     settings: Settings = None,
 ) -> None:
-    """Score another tool's predictions as alarms, and print the scores as CSV.
+    """Score another tool's predictions as alarms, and print the scores as CSV. The verdict goes to stderr.
 
     `time` is in seconds on the patient's timeline: the moment of the prediction, unless --window is given.
     --set takes the keys of an experiment, such as sph=10min or alarms.threshold=0.7.
@@ -59,7 +59,12 @@ def score(
     from seizdask.job.document import Document
     from seizdask.job.spec import ExperimentSpec
     from seizdask.job.validation import validated
+    from seizdask.report.plain_text import paragraph
+    from seizdask.report.verdict import too_few_people, verdict
+    from seizdask.scoring.across_patients import GROUP
+    from seizdask.scoring.ranked import cohort_rows
     from seizdask.store.results import csv_bytes
+    from seizdask.text import printable
 
     opened = seizdask.open_study(study)
     has_job = opened._results.paths or len(opened._state.claims) > 1  # among several, the error says to name one
@@ -72,6 +77,17 @@ def score(
     )
     document.put_all(parsed(settings))
     keys = validated(ExperimentSpec, document.data, document)
-    rules = ScoringRules(str(keys.name), keys.horizons(), keys.alarm_rule(), stored["seed"])
-    scores = score_table(table, opened._histories, rules, seconds("--window", window))
-    sys.stdout.write(csv_bytes(scores).decode())
+    rules = ScoringRules(str(keys.name), {each: keys.alarm_rule(each) for each in keys.horizons()}, stored["seed"])
+    scores, ranks = score_table(table, opened._histories, rules, seconds("--window", window))
+    person = dict(zip(opened.recordings.patient, opened.recordings.person, strict=True))
+    cohort = cohort_rows(ranks, person, rules.seed)
+    shown = cohort.rename(columns={"n_seizures": "n_ranked_seizures"})
+    sys.stdout.write(
+        csv_bytes(scores.merge(shown.astype(scores[GROUP].dtypes.to_dict()), on=GROUP, how="left")).decode()
+    )
+    if len(cohort):
+        caveat = "It holds only if each prediction came from a model that was trained on earlier time alone."
+        typer.echo(printable(paragraph(f"{verdict(cohort, scores)} {caveat}")), err=True)
+    elif keys.task != "detection":
+        n_people = ranks.dropna(subset="rank").patient.map(person).nunique()
+        typer.echo(paragraph(f"The cohort test cannot be given: {too_few_people(n_people)}"), err=True)

@@ -4,45 +4,57 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-import pandas as pd
-
 from seizdask.errors import counted
-from seizdask.report.plain_text import paragraph, table_text
-from seizdask.report.summary import conclusions, published_figures, side_by_side
-from seizdask.study.rows import described, headline, same_horizon
+from seizdask.report.layouts import CONTROLS_IN_BRACKETS, aucs_side_by_side, naming, published_figures
+from seizdask.report.plain_text import p_text, paragraph, table_text
+from seizdask.report.summary import ExperimentResults, nothing_scored
+from seizdask.scoring.across_patients import scored
+from seizdask.study.contents import StudyContents
+from seizdask.study.rows import described, headline, matching
 from seizdask.text import printable
 
 _MOST_ROWS = 30
+_ALARM_TITLES = {
+    "n_seizures": "seizures",
+    "n_predicted": "announced",
+    "n_false_alarms": "false",
+    "hours_scored": "in hours",
+    "p_adjusted": "p",
+    "p_perfect": "p if perfect",
+}
 
 
-def results_text(scores: pd.DataFrame, summary: pd.DataFrame, controls: pd.DataFrame, remarks: Iterable[str]) -> str:
-    parts: list[str] = []
-    for experiment, rows in scores.groupby("experiment", sort=False):
-        sentences = conclusions(rows, controls[controls.experiment == experiment])
-        parts.append("\n".join([f"Experiment {experiment}", *(paragraph(text, "  - ") for text in sentences)]))
-        parts += _experiment_tables(rows, summary[summary.experiment == experiment])
-    if said := [paragraph(text, "  - ") for text in remarks]:
-        parts.append("\n".join(["Remarks of the job", *said]))
+def _bullets(title: str, texts: Iterable[str]) -> str:
+    return "\n".join([title, *(paragraph(text, "  - ") for text in texts)])
+
+
+def results_text(study: StudyContents) -> str:
+    experiments = ExperimentResults.all_of(study)
+    if nothing := nothing_scored(experiments):
+        parts = [paragraph(nothing)]
+    else:
+        parts = [paragraph(f"Experiment {each.name}: {each.answer()}") for each in experiments]
+    for each in (each for each in experiments if len(scored(each.scores))):
+        parts += [_bullets(f"More on {each.name}", each.conclusions()), *_tables(each)]
+    if remarks := study.job["remarks"]:
+        parts.append(_bullets("Remarks of the job", remarks))
     return printable("\n\n".join(parts))
 
 
-def _experiment_tables(rows: pd.DataFrame, summary: pd.DataFrame) -> Iterator[str]:
-    if (rows.status == "ok").any():
-        yield "  Mean AUC over patients (chance is 0.50)\n" + table_text(
-            side_by_side(summary, ["input", "sph_min"], "auc"), _MOST_ROWS
-        )
-        first = headline(rows)
-        shown = rows[(rows.input == first["input"]) & same_horizon(rows, first["sph_min"])]
-        table = side_by_side(shown, ["patient"], "auc")
-        if (alarms := shown[shown.protocol == first["protocol"]]).p_adjusted.notna().any():
-            names = {"seizure_sensitivity": "sensitivity", "false_alarms_per_h": "false/h", "p_adjusted": "p adjusted"}
-            alarms = alarms.assign(p_adjusted=alarms.p_adjusted.map("{:.3f}".format, na_action="ignore"))
-            table = table.merge(alarms[["patient", *names]].rename(columns=names), on="patient", how="left")
-        with_alarms = f", and alarms under {first['protocol']}" if "false/h" in table else ""
-        yield (
-            f"  AUC of {described(first, rows.event_f1.notna().any())}{with_alarms}\n{table_text(table, _MOST_ROWS)}"
-        )
+def _tables(results: ExperimentResults) -> Iterator[str]:
+    rows, summary = results.scores, results.summary
+    title = "Mean AUC over patients." + f" {CONTROLS_IN_BRACKETS}" * bool(len(results.controls))
+    yield f"{paragraph(title, '  ')}\n{table_text(aucs_side_by_side(summary, naming(summary)), _MOST_ROWS)}"
+    first = headline(rows)
+    shown = matching(rows, first, "protocol")
+    table, with_alarms = aucs_side_by_side(shown, ["patient"]), ""
+    if (alarms := matching(rows, first)).p_adjusted.notna().any():
+        alarms = alarms.assign(**{p: alarms[p].map(p_text, na_action="ignore") for p in ("p_adjusted", "p_perfect")})
+        alarms = alarms.astype(dict.fromkeys(["n_predicted", "n_false_alarms"], "Int64"))
+        table = table.merge(alarms[["patient", *_ALARM_TITLES]].rename(columns=_ALARM_TITLES), on="patient", how="left")
+        with_alarms = f", and alarms under {first['protocol']} with their adjusted p"
+    yield f"  AUC of {described(first, rows)}{with_alarms}\n{table_text(table, _MOST_ROWS)}"
     if len(published := published_figures(summary)):
         yield "  The paper's figures, from its own corpus, beside those of this run\n" + table_text(published)
-    if unscored := int((rows.status != "ok").sum()):
+    if unscored := len(rows) - len(scored(rows)):
         yield f"  {counted(unscored, 'row')} of {len(rows):,} without a score: `status` in results/scores.csv says why."

@@ -16,7 +16,6 @@ from seizdask.errors import SeizdaskError
 from seizdask.features.custom import Custom
 from seizdask.job.load import Job
 from seizdask.keys import key_of
-from seizdask.plugins import Plugin
 from seizdask.store.paths import is_remote
 
 JOB_FOLDER = "/etc/seizdask"
@@ -89,8 +88,10 @@ def _job_files(job: Job) -> dict[str, bytes]:
         if isinstance(feature, Custom):
             resolved["features"][name]["use"] = str(feature.function)
     for entry, experiment in zip(resolved["experiments"], job.experiments, strict=True):
-        if isinstance(experiment.training.model.source, Plugin):
-            entry["model"] = str(experiment.training.model.source)
+        names = [str(model.source) for model in experiment.models]
+        entry["model"] = names if len(names) > 1 else names[0]
+        if len(names) > 1:
+            entry["grid"] = dict(zip(names, entry["grid"].values(), strict=True))
     sources = {path: text for plugin in job.plugins for path, text in plugin.sources}
     return {"job.yaml": yaml.safe_dump(resolved, sort_keys=False, allow_unicode=True).encode(), **sources}
 

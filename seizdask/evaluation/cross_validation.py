@@ -13,6 +13,7 @@ from sklearn.model_selection import StratifiedKFold
 
 from seizdask.evaluation.fitting import Candidate, CannotFit, Fitted, draw, fit_fold, predict, risk, tested_rows
 from seizdask.evaluation.settings import Training
+from seizdask.models.model import Model
 from seizdask.models.search import search
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.folds import ALWAYS, Fold
@@ -40,7 +41,9 @@ def shuffled(candidate: Candidate, patient: str, training: Training) -> Outcome:
         record = {"patient": patient, "fold": number, "status": "ok", "n_train": len(train), "n_test": len(test)}
         curve = found.loss_curves.get(int(test[0]))
         chosen = {"settings": json.dumps(found.settings), "chosen_by": "test folds (leaky)"}
-        records.append(record | chosen | _of(candidate) | {"loss_curve": json.dumps(curve) if curve else ""})
+        records.append(
+            record | chosen | _of(candidate, training.model) | {"loss_curve": json.dumps(curve) if curve else ""}
+        )
     return [_predictions(candidate, patient, sample.starts[patient], found.probabilities, folds, np.nan)], records
 
 
@@ -56,9 +59,9 @@ def held_out(candidates: Sequence[Candidate], folds: dict[int, Fold], training: 
         for patient, test in fold.test.items():
             examples = fitted.candidate.examples(patient)
             rows = tested_rows(fitted.candidate, patient, examples, test)
-            records.append(_record(patient, number, fold, "ok") | {"n_test": len(rows)} | _fit_record(fitted, training))
+            records.append(_record(patient, number, fold, "ok") | {"n_test": len(rows)} | _fit_record(fitted))
             if len(rows):
-                probabilities = predict(fitted.estimator, training.model, examples, rows, test)
+                probabilities = predict(fitted.estimator, fitted.model, examples, rows, test)
                 calibrated = risk(probabilities[:, 1], fitted.calibration)
                 tables.append(
                     _predictions(fitted.candidate, patient, examples.starts[rows], probabilities, number, calibrated)
@@ -73,22 +76,24 @@ def _record(patient: str, number: int, fold: Fold, status: str) -> Row:
     return {"patient": patient, "fold": number, "status": status, **listed, "n_train_patients": len(others) or 1}
 
 
-def _of(candidate: Candidate) -> Row:
+def _of(candidate: Candidate, model: Model) -> Row:
     wanted = candidate.input
     return {
         "chosen_input": wanted.name,
         "chosen_sph_min": candidate.rules.sph_s / 60,
+        "chosen_model": str(model.source),
+        "chosen_preictal_min": candidate.rules.preictal_min,
         "window_s": wanted.window_s,
         "step_s": wanted.step_s,
     }
 
 
-def _fit_record(fitted: Fitted, training: Training) -> Row:
+def _fit_record(fitted: Fitted) -> Row:
     final = fitted.estimator["model"] if hasattr(fitted.estimator, "named_steps") else fitted.estimator
     curve = getattr(final, "loss_curve_", None)
     importance = getattr(final, "feature_importances_", None)
-    learnt = {name: getattr(final, attribute) for name, attribute in training.model.kind.reported.items()}
-    return _of(fitted.candidate) | {
+    learnt = {name: getattr(final, attribute) for name, attribute in fitted.model.kind.reported.items()}
+    return _of(fitted.candidate, fitted.model) | {
         "n_train": fitted.n_train,
         "settings": json.dumps(fitted.settings | learnt),
         "chosen_by": fitted.chosen_by,

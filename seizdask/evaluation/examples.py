@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from cachetools import LRUCache
 
+from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.settings import Case, Input, QualityRule, Term
 from seizdask.features.base import Feature
 from seizdask.features.sources import LiveMaps, StoredMaps
 from seizdask.keys import key_of
 from seizdask.models.model import Model
 from seizdask.store.workspace import Workspace
-from seizdask.timeline import DAY_S, Spans
+from seizdask.timeline import Spans
 
 Maps = LiveMaps | StoredMaps
 _VALUES_PER_BATCH = 1 << 23
@@ -101,12 +102,13 @@ def _bad_time(maps: Maps, rule: QualityRule) -> Spans:
     return Spans.of(bad, bad + feature.window_s)
 
 
-def _time_of_day(case: Case, maps: Maps, wanted: Input) -> Examples:
+def _without_signal(case: Case, maps: Maps, wanted: Input) -> Examples:
     starts = maps.recorded_windows(Feature(window_s=wanted.window_s, step_s=wanted.step_s)) * wanted.step_s
-    began, time_of_day = case.clock[np.maximum(np.searchsorted(case.clock[:, 0], starts + 0.1) - 1, 0)].T
-    angles = np.outer(starts - began + time_of_day, [1, 2]) * (2 * np.pi / DAY_S)
-    known = ~np.isnan(time_of_day)
-    return Examples(wanted, starts[known], np.hstack([np.sin(angles), np.cos(angles)])[known, None].astype(np.float32))
+    of_timeline = CONTROLS[wanted.name].values
+    assert of_timeline
+    values = of_timeline(case, starts)
+    known = ~np.isnan(values).any(1)
+    return Examples(wanted, starts[known], values[known, None].astype(np.float32))
 
 
 def values_key(case: Case, wanted: Input, quality: QualityRule | None) -> str:
@@ -120,7 +122,7 @@ def values_key(case: Case, wanted: Input, quality: QualityRule | None) -> str:
 def load_examples(workspace: Workspace, case: Case, wanted: Input, quality: QualityRule | None) -> Examples:
     maps = StoredMaps(workspace.folder, case.patient)
     if not wanted.terms:
-        return _time_of_day(case, maps, wanted)
+        return _without_signal(case, maps, wanted)
     # Values are shared within one run only: a forced run may store others under the same keys.
     key = key_of(workspace.lease.token, case.patient.name, wanted.name, values_key(case, wanted, quality))
     with _LOADING:

@@ -5,21 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from itertools import product
+from typing import Any, TypeVar
 
 import numpy as np
 
+from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.examples import values_key
 from seizdask.evaluation.protocols import PROTOCOLS, Protocol, Splitting
 from seizdask.evaluation.search import Condition, Search
-from seizdask.evaluation.settings import INVENTED_ONSETS, SELECTED, TIME_OF_DAY, Case, Experiment, Input
+from seizdask.evaluation.settings import SELECTED, Case, Experiment, Input, Training
 from seizdask.keys import key_of
 from seizdask.models.model import Model
+from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.labels import LabelRules, Labels, with_invented_onsets
 
-_FIT_VERSION = 1
-_SCORE_VERSION = 1
-_CLOCK_MODEL = Model("logistic", (("C", [1.0]),))
+_FIT_VERSION = 2
+_SCORE_VERSION = 2
+_Value = TypeVar("_Value")
 _Part = tuple[list[str], tuple[str, ...], int | None]  # a search's patients, those whom it tests, and its pooled fold
 
 
@@ -47,7 +50,7 @@ class Searches:
     def _add_tests(
         self, arm: _Arm, protocol: Protocol, usable: list[str], n_people: int, without: Mapping[str, str]
     ) -> None:
-        cohort, training = arm.cohort, arm.experiment.training
+        cohort = arm.cohort
         reasons = {patient: arm.obstacle(patient, protocol, n_people) for patient in cohort.cases} | dict(without)
         self.unscored += [
             arm.condition(protocol).columns() | {"patient": p, "status": reason, "n_seizures": cohort.n_used.get(p, 0)}
@@ -58,7 +61,9 @@ class Searches:
         if not protocol.pooled:
             self.todo += arm.searches(protocol, [([patient], (patient,), None) for patient in tested])
         elif tested:
-            splitting = Splitting({p: cohort.cases[p] for p in usable}, arm.horizons, arm.inputs[0], training)
+            splitting = Splitting(
+                {p: cohort.cases[p] for p in usable}, arm.horizons, arm.inputs[0], arm.training, arm.models
+            )
             self.todo += arm.searches(
                 protocol, [(usable, tuple(fold.test), i) for i, fold in enumerate(protocol.split(splitting))]
             )
@@ -66,28 +71,44 @@ class Searches:
 
 @dataclass(frozen=True)
 class _Arm:
-    """One input at one horizon, or a choice among several, for a set of patients."""
+    """One input, horizon and model, or a choice among several, for a set of patients."""
 
     experiment: Experiment
     name: str
     inputs: tuple[Input, ...]
     horizons: tuple[LabelRules, ...]
+    models: tuple[Model, ...]
     cohort: _Cohort
     control: str = ""
 
     def condition(self, protocol: Protocol) -> Condition:
-        sph_min = self.horizons[0].sph_s / 60 if len(self.horizons) == 1 else np.nan
-        return Condition(self.experiment.name, self.name, protocol.name, sph_min, self.control)
+        return Condition(
+            experiment=self.experiment.name,
+            input=self.name,
+            protocol=protocol.name,
+            sph_min=_only({rules.sph_s / 60 for rules in self.horizons}, np.nan),
+            model=_only({str(model.source) for model in self.models}, SELECTED),
+            preictal_min=_only({rules.preictal_min for rules in self.horizons}, np.nan),
+            control=self.control,
+        )
+
+    @cached_property
+    def training(self) -> Training:
+        return replace(self.experiment.training, model=self.models[0])
+
+    @cached_property
+    def alarms(self) -> AlarmRule:
+        return self.experiment.alarms_at(self.horizons)
 
     @property
     def tries(self) -> int:
         """What a patient's p is corrected for."""
-        n_inputs = 1 if self.name == TIME_OF_DAY else len(self.experiment.inputs)
-        return 1 if self.name == SELECTED else n_inputs * len(self.experiment.horizons)
+        methods = len(self.experiment.inputs) * len(self.experiment.models) if self.inputs[0].terms else 1
+        return 1 if self.name == SELECTED else methods * len(self.experiment.horizons)
 
     def obstacle(self, patient: str, protocol: Protocol, n_people: int) -> str:
         if not (n_listed := len(self.cohort.cases[patient].history.onsets)):
-            return "no room for invented onsets" if self.control == INVENTED_ONSETS else "no seizures"
+            return "no room for invented onsets" if self.control and self.inputs[0].terms else "no seizures"
         return protocol.obstacle(self.cohort.n_used[patient], n_listed, n_people, self.experiment.training)
 
     @cached_property
@@ -100,10 +121,10 @@ class _Arm:
 
     def _settings(self, protocol: Protocol, final: bool) -> tuple[dict[str, str], dict[str, str]]:
         """Digests of what decides a fit, and of what decides only its scores."""
-        training, alarms = self.experiment.training, self.experiment.alarms
+        training, alarms = self.training, self.alarms
         fit = protocol.settings(training) | {
             "version": [_FIT_VERSION, protocol.version],
-            "model or grid": training.model.key_parts,
+            "model or grid": [model.key_parts for model in self.models],
             "inputs": [wanted.name for wanted in self.inputs],
             "labels": [rules.settings() for rules in self.horizons],
             "seed": training.seed,
@@ -111,7 +132,9 @@ class _Arm:
             "max_bad_channels": training.quality and training.quality.most_bad,
         }
         scoring: dict[str, object] = {} if final else {"version of the scores": _SCORE_VERSION}
-        if not protocol.leaky:
+        if protocol.leaky:
+            scoring["cutoff"] = alarms.cutoff
+        else:
             # A saved model carries its alarm rule, and an `auto` threshold is fitted.
             (fit if final or alarms.threshold is None else scoring)["alarms"] = alarms.settings()
             scoring |= {} if final else {"number of tries": self.tries}
@@ -132,8 +155,9 @@ class _Arm:
                 cases={patient: self.cohort.cases[patient] for patient in patients},
                 tested=tested,
                 fold=fold,
-                training=self.experiment.training,
-                alarms=self.experiment.alarms,
+                training=self.training,
+                models=self.models,
+                alarms=self.alarms,
                 tries=self.tries,
                 settings=settings,
                 fit_key=fit_key,
@@ -159,21 +183,29 @@ class _Cohort:
         return cls(cases, n_used, keys)
 
 
+def _only(values: set[_Value], several: _Value) -> _Value:
+    return values.pop() if len(values) == 1 else several
+
+
 def _arms(experiment: Experiment, cases: Mapping[str, Case]) -> Iterator[_Arm]:
-    cohorts = {rules: _Cohort.at(cases, (rules,)) for rules in experiment.horizons}
-    for wanted in experiment.inputs:
-        yield from (_Arm(experiment, wanted.name, (wanted,), (rules,), cohorts[rules]) for rules in cohorts)
+    def each_method(cohorts: Mapping[LabelRules, _Cohort], control: str = "") -> Iterator[_Arm]:
+        for wanted, rules, model in product(experiment.inputs, cohorts, experiment.models):
+            yield _Arm(experiment, wanted.name, (wanted,), (rules,), (model,), cohorts[rules], control)
+
+    horizons, seed = experiment.horizons, experiment.training.seed
+    real = {rules: _Cohort.at(cases, (rules,)) for rules in horizons}
+    yield from each_method(real)
     if experiment.select:
-        yield _Arm(experiment, SELECTED, experiment.inputs, experiment.horizons, _Cohort.at(cases, experiment.horizons))
-    if TIME_OF_DAY in experiment.controls:
-        clock = replace(experiment.inputs[0], name=TIME_OF_DAY, terms=())
-        simple = replace(experiment, training=replace(experiment.training, model=_CLOCK_MODEL))
-        yield from (_Arm(simple, TIME_OF_DAY, (clock,), (rules,), cohorts[rules], TIME_OF_DAY) for rules in cohorts)
-    for rules in experiment.horizons if INVENTED_ONSETS in experiment.controls else ():
-        invented = _Cohort.at(
-            {p: _invented(case, rules, experiment.training.seed) for p, case in cases.items()}, (rules,)
-        )
-        yield from (_Arm(experiment, w.name, (w,), (rules,), invented, INVENTED_ONSETS) for w in experiment.inputs)
+        yield _Arm(experiment, SELECTED, experiment.inputs, horizons, experiment.models, _Cohort.at(cases, horizons))
+    for name in experiment.controls:
+        if model := CONTROLS[name].model:
+            blind = replace(experiment.inputs[0], name=name, terms=())
+            yield from (_Arm(experiment, name, (blind,), (rules,), (model,), real[rules], name) for rules in horizons)
+        else:
+            invented = {
+                r: _Cohort.at({p: _invented(case, r, seed) for p, case in cases.items()}, (r,)) for r in horizons
+            }
+            yield from each_method(invented, name)
 
 
 def _invented(case: Case, rules: LabelRules, seed: int) -> Case:

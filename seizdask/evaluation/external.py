@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seizdask.columns import SCORES
+from seizdask.columns import RANKS, SCORES
 from seizdask.errors import SeizdaskError, suggestion
+from seizdask.evaluation.search import Condition
 from seizdask.keys import seed_for
 from seizdask.scoring.alarms import AlarmRule, Forecast
 from seizdask.scoring.labels import History, LabelRules, Labels
 from seizdask.scoring.metrics import brier_scores, window_scores
-from seizdask.scoring.verdict import Row, judge
+from seizdask.scoring.verdict import Verdict, judge
 from seizdask.text import Numbers, folded, read_table
 from seizdask.timeline import Spans
 
@@ -36,8 +37,7 @@ class ScoringRules:
     """The part of an experiment that does not concern its model."""
 
     name: str
-    horizons: tuple[LabelRules, ...]
-    alarms: AlarmRule
+    alarms: Mapping[LabelRules, AlarmRule]  # at each horizon
     seed: int
 
 
@@ -103,27 +103,30 @@ def _checked(path: Path, patient: str, rows: np.ndarray, history: History, windo
     return rows[:, 1:]
 
 
-def score_table(path: Path, histories: Mapping[str, History], rules: ScoringRules, window_s: float) -> pd.DataFrame:
-    """A row for each patient of the study and each horizon, with the columns of results/scores.csv."""
-    rule, tries = rules.alarms, len(rules.horizons)
-    if rule.threshold is None:
+def score_table(
+    path: Path, histories: Mapping[str, History], rules: ScoringRules, window_s: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row of scores.csv for each patient of the study and each horizon, and the seizures' rows of ranks.csv."""
+    if any(rule.threshold is None for rule in rules.alarms.values()):
         raise SeizdaskError(
             "alarms.threshold is `auto`, which needs training data. Give one: --set alarms.threshold=0.5"
         )
-    forecasts, rows = read_forecasts(path, histories, window_s), []
-    for horizon in rules.horizons:
+    forecasts, rows, ranks = read_forecasts(path, histories, window_s), [], []
+    for horizon, rule in rules.alarms.items():
+        condition = Condition(rules.name, path.name, "external", horizon.sph_s / 60, "", horizon.preictal_min)
         for patient, history in histories.items():
-            row = {"experiment": rules.name, "input": path.name, "protocol": "external", "sph_min": horizon.sph_s / 60}
-            scored = _score(
-                forecasts.get(patient), Labels(history, horizon), rule, window_s, tries, seed_for(rules.seed, patient)
-            )
-            rows.append(row | {"patient": patient} | scored)
-    return SCORES.frame(rows)
+            labels, seed = Labels(history, horizon), seed_for(rules.seed, patient)
+            verdict = _score(forecasts.get(patient), labels, rule, window_s, len(rules.alarms), seed)
+            rows.append(condition.columns() | {"patient": patient} | verdict.scores)
+            ranks += [condition.columns() | {"patient": patient} | row for row in verdict.ranks]
+    return SCORES.frame(rows), RANKS.frame(ranks)
 
 
-def _score(given: np.ndarray | None, labels: Labels, rule: AlarmRule, window_s: float, tries: int, seed: int) -> Row:
+def _score(
+    given: np.ndarray | None, labels: Labels, rule: AlarmRule, window_s: float, tries: int, seed: int
+) -> Verdict:
     if given is None or len(given) < 2:
-        return {"status": "fewer than two rows in the table"}
+        return Verdict({"status": "fewer than two rows in the table"})
     times, probability = given.T
     step_s = float(np.round(np.median(np.diff(times)), 6))
     # Without a window, a row speaks for the step that ends at its time.
@@ -137,10 +140,12 @@ def _score(given: np.ndarray | None, labels: Labels, rule: AlarmRule, window_s: 
         counted = labels.used & covered.touch(onsets - labels.rules.run_up_s, onsets - labels.rules.sph_s)
     classes = labels.classes(starts, window_s)
     known = (classes == 0) | (classes == 1)
-    row = judge(forecast, rule.threshold or 0.5, counted, covered, tries, seed).scores
+    verdict = judge(forecast, rule.threshold or 0.5, counted, covered, tries, seed)
+    row = verdict.scores
     if known.any():
         classes, shares = classes[known], probability[known]
         row |= window_scores(classes, (shares > rule.cutoff).astype(int), np.column_stack([1 - shares, shares]))
-        row |= brier_scores(classes == 1, shares, np.full(len(shares), classes.mean()))
+        row |= brier_scores(classes == 1, shares)
     status = "ok" if counted.any() else "no usable seizure in the time that the table covers"
-    return row | {"status": status, "n_seizures": int(counted.sum()), "n_windows": int(known.sum())}
+    row |= {"status": status, "n_seizures": int(counted.sum()), "n_windows": int(known.sum())}
+    return verdict

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,11 @@ class Candidate:
     rules: LabelRules
     histories: Mapping[str, History]
     examples: Callable[[str], Examples]
+    model: Model | None = None  # where the model is chosen too
     _labels: dict[str, Labels] = field(default_factory=dict)
+
+    def trained(self, training: Training) -> Training:
+        return replace(training, model=self.model or training.model)
 
     def labels(self, patient: str) -> Labels:
         return self._labels.setdefault(patient, Labels(self.histories[patient], self.rules))
@@ -101,6 +105,7 @@ def _balanced(by_class: list[np.ndarray], training: Training, step_s: float, rng
 @dataclass
 class Fitted:
     candidate: Candidate
+    model: Model
     estimator: Any
     settings: dict[str, Any]
     chosen_by: str
@@ -127,29 +132,32 @@ def tested_rows(candidate: Candidate, patient: str, examples: Examples, test: Sp
 
 def fit_fold(candidates: Sequence[Candidate], fold: Fold, training: Training, alarms: AlarmRule) -> Fitted:
     """Of several candidates, the one with the best AUC over the inner folds is fitted."""
-    model = training.model
     tried: list[tuple[float, Candidate, Sample, dict[int, Split], Found | None]] = []
     with ExitStack() as cleanup:
         for candidate in candidates:
             try:
-                sample = draw(candidate, fold.train, training, cleanup)
+                sample = draw(candidate, fold.train, candidate.trained(training), cleanup)
             except CannotFit:
                 if candidate is candidates[-1] and not tried:
                     raise
                 continue
             inner = _inner_splits(sample, fold, candidate.input.window_s)
-            wanted = model.n_candidates > 1 or len(candidates) > 1
-            found = search(model, sample.X, sample.y, list(inner.values()), training.seed) if inner and wanted else None
+            # Even with nothing to choose, the inner folds' votes are needed to calibrate the risk.
+            model = candidate.trained(training).model
+            found = search(model, sample.X, sample.y, list(inner.values()), training.seed) if inner else None
             tried.append((_inner_auc(sample, found), candidate, sample, inner, found))
             # Only the best so far is kept; of equals, the first.
             tried = [max(tried, key=lambda attempt: np.nan_to_num(attempt[0], nan=-1))]
         inner_auc, candidate, sample, inner, found = tried[0]
+        model = (training := candidate.trained(training)).model
         settings = found.settings if found else model.first_candidate
         threshold = alarms.threshold or _choose_threshold(candidate, sample, fold, inner, settings, training, alarms)
         estimator = _fit(model, settings, training.seed, sample.X, sample.y)
-    chosen_by = "inner folds" if found else "first candidate: too little for inner folds" if wanted else "fixed"
+    chosen_by = "inner folds" if found else "first candidate: too little for inner folds"
+    chosen_by = chosen_by if model.n_candidates > 1 or len(candidates) > 1 else "fixed"
     return Fitted(
         candidate,
+        model,
         estimator,
         settings,
         chosen_by,

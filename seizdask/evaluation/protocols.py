@@ -10,6 +10,7 @@ import pandas as pd
 
 from seizdask.errors import counted
 from seizdask.evaluation.settings import Case, Input, Training
+from seizdask.models.model import Model
 from seizdask.scoring import folds
 from seizdask.scoring.folds import Fold
 from seizdask.scoring.labels import LabelRules, Labels
@@ -23,11 +24,12 @@ class Splitting:
     horizons: tuple[LabelRules, ...]
     input: Input
     training: Training
+    models: tuple[Model, ...]
 
     def timeline(self) -> tuple[str, Labels, np.ndarray, folds.Embargo]:
         """The one patient, their labels, the seizures that are used, and the embargo."""
         ((patient, case),) = self.cases.items()
-        memory_s = (self.training.model.history - 1) * self.input.step_s
+        memory_s = (max(model.history for model in self.models) - 1) * self.input.step_s
         embargo = folds.Embargo(max(self.training.embargo_s, memory_s), self.input.window_s)
         return patient, *case.labels(self.horizons), embargo
 
@@ -40,6 +42,7 @@ class Protocol:
     method: str  # completes "was tested …" in the report, with the experiment's keys
     leaky = False  # a leaky one splits a balanced sample of windows, so it has no timeline and no alarms
     pooled = False  # a pooled one fits on several patients, and each of its folds is a search of its own
+    no_cohort_test = "it has not been measured there"  # why the cohort test is not given, or "" where it holds
 
     @property
     def for_final_model(self) -> Protocol:
@@ -77,6 +80,7 @@ class Shuffled(Protocol):
     opening = "With shuffled windows"
     method = "in {folds} random folds of a balanced sample of windows (shuffled: leaky, and given only for comparison)"
     leaky = True
+    no_cohort_test = "shuffled windows are leaky"
 
     def settings(self, training: Training) -> dict[str, object]:
         return {"folds": training.folds}
@@ -87,6 +91,9 @@ class BySeizure(Protocol):
     label = "by seizure"
     opening = "On held-out seizures"
     method = "on one held-out seizure and its share of the remaining time at a time (seizure)"
+    no_cohort_test = (
+        "a model that has seen the hours on both sides of a seizure can pass it without any preictal change"
+    )
 
     def settings(self, training: Training) -> dict[str, object]:
         return {"embargo": training.embargo_s}
@@ -112,6 +119,7 @@ class Chronological(Protocol):
         "on the time after each seizure, having been trained on at least {train_seizures} seizures before it "
         "(chronological)"
     )
+    no_cohort_test = ""
 
     def settings(self, training: Training) -> dict[str, object]:
         return {"embargo": training.embargo_s, "train_seizures": training.train_seizures}
@@ -133,6 +141,7 @@ class ByPatient(Protocol):
     label = "by patient"
     opening = "On people whom the model had not seen"
     method = "in up to {folds} folds over people (patient)"
+    no_cohort_test = "each person is in the others' training data, so they are not independent"
     pooled = True
 
     @property

@@ -19,6 +19,7 @@ from seizdask.evaluation.examples import load_examples
 from seizdask.evaluation.protocols import PROTOCOLS, Protocol, Splitting
 from seizdask.evaluation.settings import Case, Input, Training, features_read
 from seizdask.keys import seed_for
+from seizdask.models.model import Model
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.labels import LabelRules
 from seizdask.store import files
@@ -40,6 +41,8 @@ class Condition:
     input: str
     protocol: str
     sph_min: float
+    model: str
+    preictal_min: float
     control: str = ""
 
     def columns(self) -> Row:
@@ -48,12 +51,16 @@ class Condition:
             "input": self.input,
             "protocol": self.protocol,
             "sph_min": self.sph_min,
+            "model": self.model,
+            "preictal_min": self.preictal_min,
             "control": self.control,
         }
 
     def __str__(self) -> str:
+        times = {"SPH": self.sph_min, "preictal": self.preictal_min}
+        parts = [self.experiment, self.model, self.input, self.protocol, self.control]
         return " ".join(
-            filter(None, [self.experiment, self.input, self.protocol, f"SPH {self.sph_min:g}", self.control])
+            [*dict.fromkeys(filter(None, parts)), *(f"{name} {m:g}" for name, m in times.items() if m >= 0)]
         )
 
 
@@ -69,12 +76,13 @@ def warnings_kept(texts: list[str]) -> Iterator[None]:
 @dataclass(frozen=True)
 class Search:
     condition: Condition
-    inputs: tuple[Input, ...]  # more than one input or horizon are chosen among, fold by fold
+    inputs: tuple[Input, ...]  # more than one input, horizon or model are chosen among, fold by fold
     horizons: tuple[LabelRules, ...]
     cases: Mapping[str, Case]
     tested: tuple[str, ...]  # none, for a final model
     fold: int | None  # under a pooled protocol, the one fold that this search fits
     training: Training
+    models: tuple[Model, ...]
     alarms: AlarmRule
     tries: int
     settings: Mapping[str, str]  # a digest of each setting in its key, by the setting's name in a job
@@ -87,7 +95,7 @@ class Search:
 
     @property
     def splitting(self) -> Splitting:
-        return Splitting(self.cases, self.horizons, self.inputs[0], self.training)
+        return Splitting(self.cases, self.horizons, self.inputs[0], self.training, self.models)
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -107,9 +115,10 @@ class Search:
 
         histories = {patient: case.history for patient, case in self.cases.items()}
         return [
-            Candidate(wanted, rules, histories, functools.partial(examples, position))
+            Candidate(wanted, rules, histories, functools.partial(examples, position), model)
             for position, wanted in enumerate(self.inputs)
             for rules in self.horizons
+            for model in self.models
         ]
 
     def is_done(self, folder: StudyFolder) -> bool:
@@ -144,7 +153,7 @@ class Search:
         return files.parquet_bytes(named, {"folds": records, "warnings": warned})
 
     def _scored(self, predictions: pd.DataFrame, records: list[Row]) -> Row:
-        result: Row = {name: [] for name in ("scores", "alarms", "outcomes", "curves", "folds", "importance")}
+        result: Row = {name: [] for name in ("scores", "alarms", "outcomes", "curves", "folds", "ranks", "importance")}
         for patient in self.tested:
             own = [dict(record) for record in records if record["patient"] == patient]
             importance = [values for record in own if (values := record.pop("importance", None)) is not None]
@@ -159,6 +168,7 @@ class Search:
                 "outcomes": verdict.outcomes,
                 "curves": verdict.curve,
                 "folds": own,
+                "ranks": verdict.ranks,
             }
             if importance and len(self.inputs) == 1:
                 tables["importance"] = [{"values": np.mean(importance, axis=0)}]
@@ -176,7 +186,6 @@ class Search:
             status = reasons.most_common(1)[0][0] if reasons else "no window with signal to test on"
             return Verdict({"status": status, "n_seizures": int(used.sum())})
         if self.protocol.leaky:
-            return score_windows(predictions, labels, used)
-        fitted = [record for record in records if record["status"] == "ok"]
+            return score_windows(predictions, labels, used, self.alarms.cutoff)
         seed = seed_for(self.training.seed, patient)
-        return score_timeline(predictions, fitted, labels, used, self.alarms, self.tries, seed)
+        return score_timeline(predictions, records, labels, used, self.alarms, self.tries, seed)

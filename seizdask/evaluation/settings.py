@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.labels import History, LabelRules, Labels
 
 SELECTED = "selected"
-TIME_OF_DAY = "time-of-day"
-INVENTED_ONSETS = "invented-onsets"
+BASELINE = "baseline"  # the other experiments are compared with the one of this name
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Input:
-    """Terms joined side by side. With none, the model sees only the time of day."""
+    """Terms joined side by side. With none, it is the input of the control of its name."""
 
     name: str
     terms: tuple[Term, ...]
@@ -60,10 +59,12 @@ class Training:
 class Experiment:
     name: str
     inputs: tuple[Input, ...]
-    horizons: tuple[LabelRules, ...]  # the same rules at each SPH
+    horizons: tuple[LabelRules, ...]  # the same rules at each SPH and length of the preictal period
     protocols: tuple[str, ...]
-    training: Training
+    training: Training  # with the first of the models
+    models: tuple[Model, ...]
     alarms: AlarmRule
+    sop_is_preictal: bool = True  # the alarm rule's SOP follows each row's preictal period
     select: bool = False
     controls: tuple[str, ...] = ()
     save_models: bool = True
@@ -73,6 +74,10 @@ class Experiment:
     @property
     def task(self) -> str:
         return self.horizons[0].task
+
+    def alarms_at(self, horizons: tuple[LabelRules, ...]) -> AlarmRule:
+        sop_s = max(rules.preictal_s for rules in horizons)
+        return replace(self.alarms, sop_s=sop_s) if self.sop_is_preictal else self.alarms
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -94,6 +99,6 @@ class Case:
     clock: np.ndarray  # (stretch, 2): its start on the timeline, and the time of day then
 
     def labels(self, horizons: tuple[LabelRules, ...]) -> tuple[Labels, np.ndarray]:
-        """The labels at the longest horizon, and the seizures that every horizon uses."""
+        """The labels with the longest run-up, and the seizures that every horizon uses."""
         each = [Labels(self.history, rules) for rules in horizons]
-        return max(each, key=lambda one: one.rules.sph_s), np.logical_and.reduce([one.used for one in each])
+        return max(each, key=lambda one: one.rules.run_up_s), np.logical_and.reduce([one.used for one in each])

@@ -13,16 +13,14 @@ from seizdask.store.paths import safe_name
 from seizdask.timeline import Spans
 
 _HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
-_KEY = ["experiment", "input", "protocol", "patient"]
+_KEY = ["experiment", "input", "protocol", "model", "patient"]
 
 
 def events_files(
     experiments: Sequence[Experiment], folds: pd.DataFrame, alarms: pd.DataFrame, recordings: pd.DataFrame
 ) -> Iterator[tuple[str, bytes]]:
     """Each file's path in the study, and its content."""
-    wanted = [
-        experiment.name for experiment in experiments if experiment.task == "detection" and experiment.export_events
-    ]
+    wanted = {each.name: each for each in experiments if each.task == "detection" and each.export_events}
     fitted = folds[folds.experiment.isin(wanted) & ~is_leaky(folds.protocol) & (folds.status == "ok")]
     found = dict(iter(alarms.groupby(_KEY)))
     own = dict(iter(recordings.groupby("patient")))
@@ -39,5 +37,12 @@ def events_files(
             ending = f"n/a\tn/a\t{began[:19].replace('T', ' ') if 'T' in began else 'n/a'}\t{end_s - start_s:.2f}\n"
             rows = [f"{a - start_s:.2f}\t{b - a:.2f}\tsz\t{ending}" for a, b in inside]
             stem = str(PurePosixPath(file).with_suffix("")).removesuffix("_eeg").removesuffix("_ieeg")
-            path = "/".join(["results", "events", *map(safe_name, key[:3]), f"{stem}_events.tsv"])
+            path = "/".join(
+                [
+                    "results",
+                    "events",
+                    *map(safe_name, key[: 3 + (len(wanted[key[0]].models) > 1)]),
+                    f"{stem}_events.tsv",
+                ]
+            )
             yield path, (_HEADER + "".join(rows or [f"0.00\t{end_s - start_s:.2f}\tbckg\t{ending}"])).encode()

@@ -12,13 +12,14 @@ import pandas as pd
 
 from seizdask import columns
 from seizdask.columns import Table
+from seizdask.evaluation.contrasts import cohort_table, comparisons_table, control_auc
 from seizdask.evaluation.experiments import Searches
 from seizdask.evaluation.protocols import PROTOCOLS, is_leaky
 from seizdask.evaluation.settings import Experiment, Input
-from seizdask.scoring.across_patients import compare_horizons, summarise
+from seizdask.scoring.across_patients import GROUP, compare_horizons, scored, summarise
 
 _SCORE_KEY = columns.names(columns.SCORE_KEY)
-_DETAILS = ("alarms", "outcomes", "curves", "folds")
+_DETAILS = ("alarms", "outcomes", "curves", "folds", "ranks")
 
 
 def result_tables(
@@ -38,7 +39,7 @@ def result_tables(
                 condition | {"patient": p, "status": f"failed: {failed[search.key]}"} for p in search.tested
             ]
         elif search.tested:
-            for name in ["scores", *_DETAILS] if not search.condition.control else ["scores"]:
+            for name in ["scores", *_DETAILS] if not search.condition.control else ["scores", "ranks"]:
                 rows[name] += [condition | row for row in result[name]]
             if result["importance"] and not search.condition.control:
                 signal = search.cases[search.tested[0]].patient.signal
@@ -53,7 +54,12 @@ def result_tables(
     tables = {name: in_order(columns.TABLES[name], name) for name in _DETAILS}
     tables["scores"] = scores[scores.control == ""].drop(columns="control").reset_index(drop=True)
     tables["controls"] = scores[scores.control != ""].reset_index(drop=True)
-    tables["summary"] = _with_published(summarise(tables["scores"], person), experiments)
+    tables["scores"]["control_auc"] = control_auc(tables["scores"], scored(tables["controls"]), ["patient"])
+    summary = summarise(tables["scores"], person)
+    means = scored(tables["controls"]).groupby(["control", *GROUP], dropna=False, as_index=False).auc.mean()
+    tables["summary"] = _with_published(summary.assign(control_auc=control_auc(summary, means, [])), experiments)
+    tables["cohort"] = cohort_table(experiments, tables["ranks"], person)
+    tables["comparisons"] = comparisons_table(experiments, scored(scores), tables["ranks"], person)
     tables["horizons"] = compare_horizons(tables["scores"], tables["outcomes"])
     tables["importance"] = columns.IMPORTANCE.frame([row for part in importance for row in part])
     return tables
@@ -64,6 +70,7 @@ def _in_order(table: pd.DataFrame, experiments: Sequence[Experiment], patients: 
         "experiment": [experiment.name for experiment in experiments],
         "input": [wanted.name for experiment in experiments for wanted in experiment.inputs],
         "protocol": list(PROTOCOLS),
+        "model": [str(model.source) for experiment in experiments for model in experiment.models],
         "patient": patients,
     }
     ranks = {column: {name: i for i, name in enumerate(dict.fromkeys(names))} for column, names in orders.items()}

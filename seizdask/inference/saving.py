@@ -49,7 +49,7 @@ def _describe(search: Search, fitted: Fitted, folder: StudyFolder) -> dict[str, 
     return {
         "experiment": search.condition.experiment,
         "patients": list(search.cases),
-        "model": _describe_plugin(search.training.model.source),
+        "model": _describe_plugin(fitted.model.source),
         "settings": fitted.settings,
         "channels": patient.signal.channels,
         "unused_channels": _never_seen(fitted.candidate, list(search.cases), patient.signal.channels),

@@ -4,7 +4,16 @@ import re
 from collections.abc import Collection
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    WrapSerializer,
+    model_validator,
+)
 
 from seizdask.errors import suggestion
 from seizdask.job.document import Unquoted
@@ -73,6 +82,7 @@ def _pattern(text: str) -> str:
 
 
 AS_LIST = BeforeValidator(listed)
+ALONE_IF_ONE = WrapSerializer(lambda values, write: write(values)[0] if len(values) == 1 else write(values))
 DISTINCT = AfterValidator(_distinct)
 IN_HERTZ = BeforeValidator(_hertz)
 Duration = Annotated[float, BeforeValidator(parse_duration), PlainSerializer(spelt)]

@@ -43,7 +43,7 @@ class Job:
     @property
     def plugins(self) -> list[Plugin]:
         used: list[object] = [feature.function for feature in self.features.values() if isinstance(feature, Custom)]
-        used += [experiment.training.model.source for experiment in self.experiments]
+        used += [model.source for experiment in self.experiments for model in experiment.models]
         return list(dict.fromkeys(item for item in used if isinstance(item, Plugin)))
 
 

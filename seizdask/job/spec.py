@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import re
+from itertools import product
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from seizdask.corpora.model import CorpusOptions, SeizurePatterns
 from seizdask.errors import suggestion
+from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.job.document import typed
 from seizdask.job.fields import (
+    ALONE_IF_ONE,
     AS_LIST,
     DISTINCT,
     IN_HERTZ,
@@ -146,7 +149,7 @@ class CustomSpec(FeatureSpec):
 
 class LabelsSpec(Section):
     preset: Annotated[str, one_of(PRESETS)] | None = None
-    preictal: Length = 1800.0
+    preictal: Annotated[list[Length], AS_LIST, DISTINCT, ALONE_IF_ONE, Field(min_length=1, max_length=20)] = [1800.0]
     postictal: Duration = 1800.0
     interictal_gap: Duration = 3600.0
     cluster_gap: Duration = 1800.0
@@ -154,12 +157,12 @@ class LabelsSpec(Section):
 
     @model_validator(mode="after")
     def _reachable(self) -> Self:
-        if self.min_preictal > self.preictal:
+        if self.min_preictal > min(self.preictal):
             if "min_preictal" in self.model_fields_set:
                 raise KeyProblem(
                     "min_preictal", "it is longer than `preictal`, so no seizure could be used. Shorten it."
                 )
-            self.min_preictal = self.preictal / 3
+            self.min_preictal = min(self.preictal) / 3
         return self
 
 
@@ -202,18 +205,12 @@ class PublishedSpec(Section):
     seizure_sensitivity: Share | None = None
 
 
-def _grid(given: Any) -> Any:
-    if not isinstance(given, dict):
-        return given
-    return {key: list(values) if isinstance(values, list) else [values] for key, values in typed(given).items()}
-
-
 class ExperimentSpec(Section):
     name: Annotated[Text, Field(max_length=80)] | None = None
     task: Annotated[str, one_of(CLASSES)] = "prediction"
-    model: Text = "forest"
+    model: Annotated[Names, ALONE_IF_ONE, Field(max_length=20)] = ["forest"]
     inputs: Names | None = None
-    grid: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_grid)] | None = None
+    grid: Annotated[dict[str, Any], BeforeValidator(typed)] | None = None
     sph: Annotated[list[Duration], AS_LIST, DISTINCT, Field(min_length=1, max_length=100)] = [300.0]
     protocols: Annotated[list[Annotated[str, one_of(PROTOCOLS)]], AS_LIST, DISTINCT, Field(min_length=1)] = [
         "seizure", "patient",
@@ -226,7 +223,7 @@ class ExperimentSpec(Section):
     labels: LabelsSpec = LabelsSpec()
     alarms: AlarmsSpec = AlarmsSpec()
     select: bool = False
-    controls: Annotated[list[Annotated[str, one_of(("time-of-day", "invented-onsets"))]], AS_LIST, DISTINCT] = []
+    controls: Annotated[list[Annotated[str, one_of(CONTROLS)]], AS_LIST, DISTINCT] = []
     save_models: bool = True
     export_events: bool = True
     published: list[PublishedSpec] = []
@@ -246,7 +243,8 @@ class ExperimentSpec(Section):
         # A detector meets the time around a seizure too, so all of that is its negative class.
         around = PRESETS["jiang"] if str(given.get("task")).lower() == "detection" else {}
         labels = around | {key: value for key, value in preset.items() if key not in implied} | labels
-        if (model := MODELS.get(str(given.get("model")).lower())) and model.default_alarms:
+        models = listed(given.get("model"))
+        if len(models) == 1 and (model := MODELS.get(str(models[0]).lower())) and model.default_alarms:
             implied["alarms"] = dict(model.default_alarms)
         return (
             implied
@@ -256,18 +254,21 @@ class ExperimentSpec(Section):
 
     @model_validator(mode="after")
     def _no_horizon_in_detection(self) -> Self:
-        self.sph = [0.0] if self.task == "detection" else self.sph
+        if self.task == "detection":
+            self.sph, self.labels.preictal = [0.0], self.labels.preictal[:1]
         return self
 
     def horizons(self) -> tuple[LabelRules, ...]:
-        lengths = {f"{name}_s": value for name, value in vars(self.labels).items() if name != "preset"}
-        return tuple(LabelRules(self.task, sph_s, **lengths) for sph_s in self.sph)
+        lengths = {
+            f"{name}_s": value for name, value in vars(self.labels).items() if name not in {"preset", "preictal"}
+        }
+        return tuple(LabelRules(self.task, *pair, **lengths) for pair in product(self.sph, self.labels.preictal))
 
-    def alarm_rule(self) -> AlarmRule:
+    def alarm_rule(self, rules: LabelRules) -> AlarmRule:
         alarms = self.alarms
         threshold = alarms.k / alarms.n if alarms.k and alarms.n else alarms.threshold
         return AlarmRule(
-            alarms.sop or self.labels.preictal, None if threshold == "auto" else threshold, alarms.n, alarms.cutoff
+            alarms.sop or rules.preictal_s, None if threshold == "auto" else threshold, alarms.n, alarms.cutoff
         )
 
 

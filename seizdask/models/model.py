@@ -64,10 +64,14 @@ class Model:
         if (extra := self.kind.extra) and not importlib.util.find_spec(extra):
             raise missing_extra(str(self.source), extra)
 
+    @functools.cached_property
+    def setting_names(self) -> list[str]:
+        prefix = self.name_of("")
+        return [name.removeprefix(prefix) for name in self.build(0).get_params() if name.startswith(prefix)]
+
     def check_grid(self) -> None:
         """Raises SeizdaskError, beginning with the key at fault."""
-        prefix = self.name_of("")
-        known = [name.removeprefix(prefix) for name in self.build(0).get_params() if name.startswith(prefix)]
+        known = self.setting_names
         for key, values in self.grid:
             if key not in known:
                 raise SeizdaskError(f"{key}: {self.source} has no such setting. {suggestion(key, known)}")

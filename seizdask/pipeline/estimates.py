@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from seizdask.evaluation.search import Search
 from seizdask.evaluation.tables import value_names
 from seizdask.features.base import Feature
+from seizdask.models.model import Model
 from seizdask.models.registry import FitSize
 from seizdask.scoring.folds import INNER_FOLDS
 from seizdask.scoring.labels import CLASSES
@@ -66,10 +67,10 @@ class SearchCosts:
         n = len(CLASSES[search.horizons[0].task]) * sum(
             min(self._timeline(search, p)[0] / wanted.step_s, training.max_windows or math.inf) for p in trained_on
         )
-        width = (len(signal.channels) * len(value_names(wanted, signal.rate_hz)) or 4) * model.history
+        width = len(signal.channels) * len(value_names(wanted, signal.rate_hz)) or 2
 
-        def fit_s(n_examples: float, n_candidates: int) -> float:
-            return model.kind.fit_s(FitSize(dict(model.grid), n_candidates, n_examples, width))
+        def fit_s(model: Model, n_examples: float, n_candidates: int) -> float:
+            return model.kind.fit_s(FitSize(dict(model.grid), n_candidates, n_examples, width * model.history))
 
         reading_s = 0.0  # an input that is not stored is computed from the signal for each fold
         if not all(term.feature.stored for term in wanted.terms):
@@ -77,13 +78,15 @@ class SearchCosts:
             reading_s = recorded_s * signal.rate_hz * len(signal.channels) * _LIVE_S_PER_SAMPLE
         if protocol.leaky:
             return Cost(
-                _SEARCH_S + reading_s + training.folds * fit_s(n * 0.9, model.n_candidates), n * _PREDICTION_BYTES
+                _SEARCH_S + reading_s + training.folds * fit_s(model, n * 0.9, model.n_candidates),
+                n * _PREDICTION_BYTES,
             )
         folds, share = protocol.workload(self._timeline(search, first)[1]) if search.tested else (1, 1.0)
-        fold_s, choices = fit_s(n * share, 1), len(search.inputs) * len(search.horizons)
-        if model.n_candidates * choices > 1:
-            fold_s += INNER_FOLDS * choices * fit_s(n * share * 2 / 3, model.n_candidates)
+        fold_s, choices = fit_s(model, n * share, 1), len(search.inputs) * len(search.horizons)
+        fold_s += (
+            INNER_FOLDS * choices * sum(fit_s(each, n * share * 2 / 3, each.n_candidates) for each in search.models)
+        )
         n_tested = sum(search.cases[p].history.recorded.total_s for p in search.tested) / wanted.step_s
-        testing_s = n_tested * (_TESTED_WINDOW_S + width * model.kind.predict_s_per_value)
+        testing_s = n_tested * (_TESTED_WINDOW_S + width * model.history * model.kind.predict_s_per_value)
         size = n_tested * _PREDICTION_BYTES if search.tested else n * _MODEL_BYTES
         return Cost(_SEARCH_S + folds * (reading_s + fold_s) + testing_s, size)

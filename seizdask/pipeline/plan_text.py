@@ -1,11 +1,12 @@
 """A plan as plain text."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from seizdask.errors import listing
-from seizdask.report.plain_text import size_text, table_text
+from seizdask.errors import counted, listing
+from seizdask.report.plain_text import paragraph, size_text, table_text
+from seizdask.report.verdict import cohort_obstacle
 
 
 def set_aside_text(sizes: Mapping[str, int], opening: str) -> str:
@@ -17,23 +18,65 @@ def set_aside_text(sizes: Mapping[str, int], opening: str) -> str:
     return " ".join([*sentences, advice]) if sentences else ""
 
 
-def plan_text(work: pd.DataFrame, seizures: pd.DataFrame, patients: list[str]) -> str:
+def plan_text(work: pd.DataFrame, seizures: pd.DataFrame, testable: pd.DataFrame) -> str:
     parts = [table_text(work.rename(columns={"to_compute": "to compute", "cpu_hours": "CPU h", "disk_gb": "GB"}))]
     estimate = f"Roughly {work.cpu_hours.sum():,.2f} CPU hours and {work.disk_gb.sum():,.2f} GB more disk."
     parts.append(estimate if work.to_compute.any() else "Nothing to compute.")
-    for experiment, rows in seizures.groupby("experiment", sort=False):
-        first = rows[rows.sph_min == rows.sph_min.iloc[0]]
-        counts = {"seizures": first.groupby("patient").size(), "lead": first.groupby("patient").lead.sum()}
-        counts |= {f"used at SPH {sph:g}": part.groupby("patient").used.sum() for sph, part in rows.groupby("sph_min")}
-        table = pd.DataFrame(counts).reindex(list(dict.fromkeys([*patients, *first.patient])), fill_value=0)
-        table = pd.concat([table, table.sum().to_frame("all").T]).rename_axis("patient").reset_index()
-        parts.append(f"Seizures in {experiment}:\n{table_text(table)}")
-        unused = (
-            rows[~rows.used].groupby(["patient", "file", "file_onset_s", "reason"], sort=False, dropna=False).sph_min
-        )
-        lines = [
-            f"  {file} at {onset_s:g} s, SPH {listing(f'{m:g}' for m in sph)}: {reason}"
-            for (_, file, onset_s, reason), sph in unused
-        ]
-        parts += ["\n".join(["Not used:", *lines])] * bool(lines)
+    for experiment, outlook in testable.groupby("experiment", sort=False):
+        own = seizures[seizures.experiment == experiment]
+        parts.append(f"Seizures in {experiment}:\n{table_text(_seizure_counts(own, outlook))}")
+        parts += _remarks("Not used:", own[~own.used], "reason")
+        parts += _remarks("Too short a run-up for the alarm rule:", own[own.remark != ""], "remark")
+        parts.append("\n".join(["What can be tested:", *(paragraph(text, "  - ") for text in _outlook(outlook))]))
     return "\n\n".join(parts)
+
+
+def _label(sph_min: float, preictal_min: float, several: bool) -> str:
+    return f"SPH {sph_min:g}" + f" and preictal {preictal_min:g}" * several
+
+
+def _seizure_counts(seizures: pd.DataFrame, outlook: pd.DataFrame) -> pd.DataFrame:
+    counts, several = dict[str, pd.Series](), outlook.preictal_min.nunique() > 1
+    for (sph_min, preictal_min), part in seizures.groupby(["sph_min", "preictal_period_min"], sort=False):
+        own = part.groupby("patient")
+        counts = {"seizures": own.size(), "lead": own.lead.sum()} | counts
+        counts[f"used at {_label(sph_min, preictal_min, several)}"] = own.used.sum()
+    first = outlook.drop_duplicates("patient").set_index("patient")
+    table = pd.DataFrame(counts).reindex(list(dict.fromkeys([*first.index, *seizures.patient])), fill_value=0)
+    total = table.assign(**{"interictal h": first.interictal_h}).pipe(
+        lambda t: pd.concat([t, t.sum().to_frame("all").T])
+    )
+    return total.astype(table.dtypes.to_dict()).rename_axis("patient").reset_index()
+
+
+def _remarks(title: str, seizures: pd.DataFrame, column: str) -> list[str]:
+    horizons = seizures.groupby(["patient", "file", "file_onset_s", column], sort=False, dropna=False).sph_min
+    lines = [
+        f"  {file} at {onset_s:g} s, SPH {listing(f'{m:g}' for m in sph.unique())}: {text}"
+        for (_, file, onset_s, text), sph in horizons
+    ]
+    return ["\n".join([title, *lines])] * bool(lines)
+
+
+def _outlook(outlook: pd.DataFrame) -> Iterator[str]:
+    """At the experiment's first horizon."""
+    start = outlook.iloc[0]
+    first = outlook[(outlook.sph_min == start.sph_min) & (outlook.preictal_min == start.preictal_min)]
+    where = f" at {_label(start.sph_min, start.preictal_min, outlook.preictal_min.nunique() > 1)}" * (
+        len(first) < len(outlook)
+    )
+    people = {}
+    for protocol, rows in first.groupby("protocol", sort=False):
+        tested = rows[rows.n_tested > 0]
+        people[protocol] = tested.person.nunique()
+        # How many seizures each has is in the table, so those who have too few are named together.
+        reasons = rows.reason.str.replace(
+            r"^\d+ usable seizures? of \d+; \w+ needs (\d+)", r"under \1 usable seizures", regex=True
+        )
+        left_out = [
+            f" Not {listing(part, 12)}: {why}." for why, part in rows.patient.groupby(reasons, sort=False) if why
+        ]
+        count = f"{counted(tested.n_tested.sum(), 'seizure')} of {counted(len(tested), 'patient')}"
+        yield f"{protocol}{where}: {count if len(tested) else 'NOTHING'}.{''.join(left_out)}"
+    if start.preictal_min and (obstacle := cohort_obstacle(people)):
+        yield f"The cohort test cannot be given: {obstacle}"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from seizdask.corpora.tables import notes_table
 from seizdask.evaluation.ledger import ledger
+from seizdask.evaluation.testable import testable
 from seizdask.job.load import Job, load_job
 from seizdask.pipeline.plan_text import plan_text, set_aside_text
 from seizdask.pipeline.reasons import in_words
@@ -29,20 +30,21 @@ class Plan:
     seizures: pd.DataFrame  # as results/seizures.csv
     notes: pd.DataFrame  # corrections to the corpus
     patients: list[str]
+    testable: pd.DataFrame  # a row for each protocol, horizon and patient: interictal_h, n_tested, reason
     _gone: list[str]
     _set_aside: dict[str, int]
 
     def __str__(self) -> str:
         remarks = [gone_text(self._gone), set_aside_text(self._set_aside, "A run will set aside")]
         return printable(
-            "\n\n".join([*map(paragraph, filter(None, remarks)), plan_text(self.work, self.seizures, self.patients)])
+            "\n\n".join([*map(paragraph, filter(None, remarks)), plan_text(self.work, self.seizures, self.testable)])
         )
 
     __repr__ = __str__
 
 
 def plan(job: Job | str | os.PathLike[str], *, force: bool = False) -> Plan:
-    """What `run` would compute and why, its rough cost, and which seizures each horizon can use."""
+    """What `run` would compute and why, its rough cost, and which seizures can be used and tested."""
     survey = Survey(job if isinstance(job, Job) else load_job(job))
     schedule = Schedule(survey, survey.recognise_files(read_state(survey.folder)), Attempt(force))
     return Plan(
@@ -50,6 +52,7 @@ def plan(job: Job | str | os.PathLike[str], *, force: bool = False) -> Plan:
         ledger(survey.job.experiments, survey.recordings, survey.seizures),
         notes_table(survey.corpus.notes),
         survey.corpus.patients,
+        testable(survey.job.experiments, schedule.wanted.cases, survey.corpus.patients),
         schedule.gone,
         schedule.set_aside(),
     )

@@ -13,6 +13,7 @@ from seizdask.cluster.preflight import versions
 from seizdask.errors import listing
 from seizdask.evaluation.ledger import ledger
 from seizdask.evaluation.search import Search
+from seizdask.evaluation.settings import SELECTED, Experiment
 from seizdask.evaluation.szcore import events_files
 from seizdask.evaluation.tables import result_tables
 from seizdask.keys import key_of
@@ -37,12 +38,14 @@ def publish(schedule: Schedule, descriptions: dict[str, pd.DataFrame], attempt: 
     tables = result_tables(job.experiments, searches, found, failed, survey.corpus.person)
     tables["seizures"] = ledger(job.experiments, survey.recordings, survey.seizures)
     tables["quality"] = descriptions["quality"]
-    kept, index = {}, []
+    kept, index, experiments = {}, [], {experiment.name: experiment for experiment in job.experiments}
     warned: dict[tuple[str, str], list[str]] = defaultdict(list)
     for search in searches.todo:
         result = found.get(search.key, {})
         if (digest := result.get("digest")) and not search.tested:
-            kept[_model_path(search)] = KeptFile(f"{search.key}.model", digest)
+            kept[_model_path(search, experiments[search.condition.experiment])] = KeptFile(
+                f"{search.key}.model", digest
+            )
         elif digest and not search.condition.control:
             file = f"{search.fit_key}.parquet"
             kept[f"results/{columns.PREDICTIONS.file}/{file}"] = KeptFile(file, digest)
@@ -70,8 +73,13 @@ def publish(schedule: Schedule, descriptions: dict[str, pd.DataFrame], attempt: 
     results.publish(folder, key, contents, kept, report, attempt.force)
 
 
-def _model_path(search: Search) -> str:
+def _model_path(search: Search, experiment: Experiment) -> str:
     condition = search.condition
     horizon = "selected" if np.isnan(condition.sph_min) else f"sph{condition.sph_min:g}"
     who = "all-patients" if search.protocol.pooled else f"patient-{next(iter(search.cases))}"
-    return "/".join(["models", *map(safe_name, (condition.experiment, condition.input, horizon, f"{who}.model"))])
+    parts = [condition.experiment, condition.input]
+    if len(experiment.models) > 1 and condition.input != SELECTED:
+        parts.append(condition.model)
+    if len({rules.preictal_s for rules in experiment.horizons}) > 1 and condition.input != SELECTED:
+        parts.append(f"preictal{condition.preictal_min:g}")
+    return "/".join(["models", *map(safe_name, [*parts, horizon, f"{who}.model"])])

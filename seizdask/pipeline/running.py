@@ -102,7 +102,7 @@ def _run_recorded(survey: Survey, workspace: Workspace, client: Client | None, u
     for note in survey.corpus.failures:
         record.fail("read", note.subject, note.text)
     record.write("running")
-    extras = sorted({extra for experiment in job.experiments if (extra := experiment.training.model.kind.extra)})
+    extras = sorted({extra for each in job.experiments for model in each.models if (extra := model.kind.extra)})
     preflight = Preflight(
         versions(*extras), survey.corpus.recordings[0].header.path, workspace.lease, tuple(job.plugins)
     )

@@ -93,15 +93,19 @@ class Wanted:
         return next((self._failed[key] for key in keys if key in self._failed), None)
 
     @cached_property
-    def searches(self) -> Searches:
-        """A patient whose values cannot be had is left out, so that the folds over the others still run."""
-        survey, searches = self.survey, Searches()
+    def cases(self) -> dict[str, Case]:
+        survey = self.survey
         clocks = survey.recordings[["start_s", "time_of_day_s"]].to_numpy()
         stretches = survey.recordings.groupby("patient").indices
-        cases = {
+        return {
             name: Case(patient, survey.corpus.person[name], survey.histories[name], clocks[stretches[name]])
             for name, patient in self.patients.items()
         }
+
+    @cached_property
+    def searches(self) -> Searches:
+        """A patient whose values cannot be had is left out, so that the folds over the others still run."""
+        searches, cases = Searches(), self.cases
         for experiment in self._job.experiments:
             without = {patient: "no readable recording" for patient in self.shards if patient not in cases}
             for patient in cases if self._failed else ():

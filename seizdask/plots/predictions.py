@@ -21,15 +21,17 @@ from seizdask.plots.style import (
     NothingToPlot,
     caption,
     choose,
+    label_with_auc,
     mark_seizures,
     new_figure,
     thinned,
     without,
 )
+from seizdask.scoring.across_patients import scored
 from seizdask.scoring.alarms import Forecast
 from seizdask.scoring.labels import Labels
 from seizdask.study.core import Study
-from seizdask.study.rows import rows_where
+from seizdask.study.rows import described, matching, rows_where
 from seizdask.timeline import HOUR_S
 
 _ALARM_STYLE = {
@@ -47,7 +49,13 @@ def risk(study: Study, patient: str, **chosen: Any) -> Figure:
     if PROTOCOLS[row["protocol"]].leaky:
         raise NothingToPlot("Shuffled windows are no timeline, and raise no alarms. Choose a leak-free protocol.")
     keys = ExperimentSpec.model_validate(next(e for e in study.job["experiments"] if e["name"] == row["experiment"]))
-    rules = next((r for r in keys.horizons() if r.sph_s == row["sph_min"] * 60), keys.horizons()[0])
+    # Under `selected`, a horizon or a period that is chosen fold by fold is NaN, and differs from none.
+    fitting = [
+        r
+        for r in keys.horizons()
+        if not abs(r.sph_s / 60 - row["sph_min"]) > 1e-9 and not abs(r.preictal_min - row["preictal_min"]) > 1e-9
+    ]
+    rules = max(fitting, key=lambda r: r.run_up_s)
     labels = Labels(study._history(patient), rules)
     predictions = study.predictions_for(**row, patient=patient)
     starts = predictions.time.to_numpy()
@@ -56,7 +64,7 @@ def risk(study: Study, patient: str, **chosen: Any) -> Figure:
     window_s, step_s = folds.window_s.iloc[0], folds.step_s.iloc[0]
 
     figure, (axes, lanes) = new_figure(
-        study, f"{patient}: {caption(row)}", (9.5, 4.3), nrows=2, sharex=True, height_ratios=[3, 2]
+        study, f"{patient}: {caption(study, row)}", (9.5, 4.3), nrows=2, sharex=True, height_ratios=[3, 2]
     )
     if rules.task == "detection":
         axes.plot(
@@ -64,7 +72,7 @@ def risk(study: Study, patient: str, **chosen: Any) -> Figure:
         )
     else:
         power = Forecast(
-            starts, window_s, step_s, probability, np.full(len(starts), rules.sph_s), labels, keys.alarm_rule()
+            starts, window_s, step_s, probability, np.full(len(starts), rules.sph_s), labels, keys.alarm_rule(rules)
         ).power
         axes.fill_between(
             *thinned(starts, predictions.risk.to_numpy()), color=SKY, alpha=0.6, linewidth=0, label="risk"
@@ -111,8 +119,9 @@ def risk(study: Study, patient: str, **chosen: Any) -> Figure:
 
 def _labelled(study: Study, row: dict[str, Any], patient: str | None) -> list[pd.DataFrame]:
     """Each scored patient's windows that have a class."""
-    scored = rows_where(study.scores, **row).query("status == 'ok'").patient
-    names = [name for name in scored if patient in (None, name)][:_MOST_PATIENTS]
+    names = [name for name in scored(rows_where(study.scores, **row)).patient if patient in (None, name)][
+        :_MOST_PATIENTS
+    ]
     return [study.predictions_for(**row, patient=name).query("label >= 0") for name in names]
 
 
@@ -121,10 +130,11 @@ def roc(study: Study, patient: str | None = None, **chosen: Any) -> Figure:
     from sklearn.metrics import roc_curve
 
     row = choose(study, chosen, **({"patient": patient} if patient else {}))
-    grid = np.linspace(0, 1, 201)
-    figure, axes = new_figure(
-        study, f"ROC of {patient or 'all patients'}\n{caption(row).rpartition(',')[0]}", (5.4, 5.2)
+    grid, aucs = (
+        np.linspace(0, 1, 201),
+        rows_where(study.scores, patient=patient) if patient else study.table("summary"),
     )
+    figure, axes = new_figure(study, f"ROC of {patient or 'all patients'}\n{described(row, study.scores)}", (5.4, 5.8))
     for protocol in rows_where(study.scores, **without(row, "protocol") | chosen).protocol.unique():
         parts = _labelled(study, row | {"protocol": protocol}, patient)
         if curves := [np.interp(grid, *roc_curve(part.label == 1, part.probability)[:2]) for part in parts]:
@@ -133,12 +143,12 @@ def roc(study: Study, patient: str | None = None, **chosen: Any) -> Figure:
                 np.mean(curves, 0),
                 markevery=20,
                 markersize=5,
-                label=PROTOCOLS[protocol].label,
+                label=label_with_auc(matching(aucs, row | {"protocol": protocol}).iloc[0]),
                 **PROTOCOL_STYLE[protocol],
             )
-    axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", label="chance")
+    axes.plot([0, 1], [0, 1], color=GREY, linestyle=":")
     axes.set(xlabel="false positive rate of windows", ylabel="sensitivity of windows", aspect="equal")
-    axes.legend(frameon=False, loc="lower right")
+    figure.legend(loc="outside lower center", frameon=False, fontsize=9)
     return figure
 
 
@@ -153,7 +163,7 @@ def reliability(study: Study, patient: str | None = None, **chosen: Any) -> Figu
         .groupby(np.minimum(windows.risk // 0.1, 9))
         .agg(risk=("risk", "mean"), came=("came", "mean"), n=("came", "size"))
     )
-    figure, axes = new_figure(study, f"Reliability for {patient or 'all patients'}\n{caption(row)}", (5.4, 5.2))
+    figure, axes = new_figure(study, f"Reliability for {patient or 'all patients'}\n{caption(study, row)}", (5.4, 5.2))
     axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", label="perfect")
     axes.plot(bins.risk, bins.came, color=BLUE, label="held-out windows (area: how many)")
     axes.scatter(bins.risk, bins.came, 10 + 250 * bins.n / bins.n.max(), color=BLUE)

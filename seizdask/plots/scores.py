@@ -24,17 +24,19 @@ from seizdask.plots.style import (
     without,
 )
 from seizdask.schema import BANDS_HZ
+from seizdask.scoring.across_patients import GROUP, scored
 from seizdask.study.core import Study
-from seizdask.study.rows import rows_where
+from seizdask.study.rows import described, matching, rows_where
 
 _MOST_BARS = 24
+_NO_CONTROL = "0.5; no control was run"
 
 
 def _scored(study: Study, score: str, **chosen: Any) -> pd.DataFrame:
     rows = rows_where(study.scores, **chosen)
     if score not in rows.select_dtypes("number"):
         raise SeizdaskError(f"score: {score!r} is not known. {suggestion(score, rows.select_dtypes('number'))}")
-    return rows[rows.status == "ok"]
+    return scored(rows)
 
 
 def _plain_row(study: Study, chosen: dict[str, Any]) -> dict[str, Any]:
@@ -42,7 +44,7 @@ def _plain_row(study: Study, chosen: dict[str, Any]) -> dict[str, Any]:
     row = choose(study, chosen)
     if row["input"] == "selected":
         first = rows_where(study.scores, experiment=row["experiment"], protocol=row["protocol"]).iloc[0]
-        row |= {"input": first.input, "sph_min": first.sph_min}
+        row = first[GROUP].to_dict()
     return row
 
 
@@ -51,20 +53,25 @@ def leakage(study: Study, score: str = "auc", **chosen: Any) -> Figure:
     row = _plain_row(study, chosen)
     rows = _scored(study, score, **without(row, "protocol"))
     order = {patient: i for i, patient in enumerate(dict.fromkeys(rows_where(study.scores, **row).patient))}
-    title = f"Leaky against leak-free: {caption(row).rpartition(',')[0]}"
+    title = f"Leaky against leak-free: {described(row, study.scores)}"
     figure, axes = new_figure(study, title, (8, 1.7 + 0.32 * min(len(order), 40)))
     axes.hlines(np.arange(1, len(order)) - 0.5, 0, 1, "#e2e2e2", transform=axes.get_yaxis_transform())
     for i, (protocol, part) in enumerate(rows.groupby("protocol", sort=False)):
+        heights = part.patient.map(order) + (i - (rows.protocol.nunique() - 1) / 2) * 0.22
+        if score == "auc":
+            axes.plot(part.control_auc, heights, "|", color=PROTOCOL_STYLE[str(protocol)]["color"], markeredgewidth=1.6)
         axes.plot(
             part[score],
-            part.patient.map(order) + (i - (rows.protocol.nunique() - 1) / 2) * 0.22,
+            heights,
             linestyle="",
             alpha=0.85,
             label=PROTOCOLS[str(protocol)].label,
             **PROTOCOL_STYLE[str(protocol)],
         )
-    if score == "auc":
-        axes.axvline(0.5, color=GREY, linestyle=":", label="chance")
+    if score == "auc" and rows.control_auc.notna().any():
+        axes.plot([], [], "|", color=GREY, markeredgewidth=1.6, label="controls reach")
+    elif score == "auc":
+        axes.axvline(0.5, color=GREY, linestyle=":", label=_NO_CONTROL)
     name_ticks(axes.yaxis, order)
     axes.set(
         xlabel=score_name(score), xlim=(-0.02, None if rows[score].max() > 1 else 1.02), ylim=(len(order) - 0.5, -0.5)
@@ -114,7 +121,9 @@ def band_matrix(study: Study, score: str = "auc", **chosen: Any) -> Figure:
             )
         name_ticks(axes.xaxis, bands)
         name_ticks(axes.yaxis, bands)
-        axes.set(title=PROTOCOLS[protocol].label, xlabel="phase band")
+        reached = matching(study.table("summary"), row | {"protocol": protocol}, "input").control_auc.max()
+        controls = f"\ncontrols reach {reached:.2f}" if score == "auc" and pd.notna(reached) else ""
+        axes.set(title=PROTOCOLS[protocol].label + controls, xlabel="phase band")
     panels[0, 0].set_ylabel("amplitude band")
     figure.colorbar(image, ax=panels, label=score_name(score), shrink=0.8)
     return figure
@@ -125,6 +134,7 @@ def scores_by_horizon(study: Study, score: str = "auc", **chosen: Any) -> Figure
     row = _plain_row(study, chosen)
     rows = _scored(study, score, **without(row, "protocol", "sph_min") | chosen)
     horizons, protocols = sorted(rows.sph_min.unique()), list(rows.protocol.unique())
+    summary = study.table("summary")
     figure, axes = new_figure(study, f"{row['input']} by horizon; faint marks are patients", (7, 3.8))
     for i, protocol in enumerate(protocols):
         part = rows[rows.protocol == protocol]
@@ -133,8 +143,15 @@ def scores_by_horizon(study: Study, score: str = "auc", **chosen: Any) -> Figure
         axes.plot(
             part[score].groupby(x).mean(), markersize=8, label=PROTOCOLS[protocol].label, **PROTOCOL_STYLE[protocol]
         )
-    if score == "auc":
-        axes.axhline(0.5, color=GREY, linestyle=":", label="chance")
+        if score == "auc":
+            reached = matching(summary, row | {"protocol": protocol}, "sph_min").set_index("sph_min").control_auc
+            level = reached.reindex(horizons).to_numpy(float)
+            places = np.arange(len(horizons))
+            axes.hlines(level, places - 0.3, places + 0.3, PROTOCOL_STYLE[protocol]["color"], "--", linewidth=1)
+    if score == "auc" and rows.control_auc.notna().any():
+        axes.plot([], [], "--", color=GREY, linewidth=1, label="controls reach")
+    elif score == "auc":
+        axes.axhline(0.5, color=GREY, linestyle=":", label=_NO_CONTROL)
     name_ticks(axes.xaxis, [f"{minutes:g}" for minutes in horizons])
     axes.set(xlabel="SPH (min)", ylabel=score_name(score), xlim=(-0.5, len(horizons) - 0.5))
     figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
@@ -148,7 +165,7 @@ def warning_curve(study: Study, **chosen: Any) -> Figure:
     if curves.empty:
         raise NothingToPlot("There are no alarms to plot: they need a prediction task and a leak-free protocol.")
     figure, axes = new_figure(
-        study, f"Alarms at each threshold, mean of patients\n{caption(row).rpartition(',')[0]}", (5.4, 5.2)
+        study, f"Alarms at each threshold, mean of patients\n{described(row, study.scores)}", (5.4, 5.2)
     )
     for protocol, part in curves.groupby("protocol", sort=False):
         means = part.groupby("threshold")[["time_in_warning", "seizure_sensitivity"]].mean()
@@ -178,7 +195,7 @@ def importance(study: Study, patient: str | None = None, **chosen: Any) -> Figur
     size = (8, 1.5 + 0.22 * max(map(len, means.values())))
     figure, panels = new_figure(
         study,
-        f"What the forest relies on in {patient or 'all patients'}\n{caption(row)}",
+        f"What the forest relies on in {patient or 'all patients'}\n{caption(study, row)}",
         size,
         ncols=len(means),
         squeeze=False,
@@ -196,7 +213,7 @@ def training_curve(study: Study, patient: str | None = None, **chosen: Any) -> F
     folds = rows_where(study.table("folds"), **row, **({"patient": patient} if patient else {}))
     if not (curves := [json.loads(text) for text in folds.loss_curve.dropna().unique()[:200]]):
         raise NothingToPlot("There is no training curve: only networks have one.")
-    figure, axes = new_figure(study, f"Training loss of each fold: {caption(row)}", (7, 3.6))
+    figure, axes = new_figure(study, f"Training loss of each fold: {caption(study, row)}", (7, 3.6))
     for curve in curves:
         axes.plot(np.arange(len(curve)) + 1, curve, ".-", color=BLUE, alpha=0.4, linewidth=0.8, markersize=3)
     axes.xaxis.get_major_locator().set_params(integer=True)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from seizdask.errors import SeizdaskError
 from seizdask.evaluation.protocols import PROTOCOLS
+from seizdask.scoring.across_patients import scored
 from seizdask.study.core import Study
 from seizdask.study.rows import described, headline, rows_where
 from seizdask.timeline import HOUR_S
@@ -85,17 +86,23 @@ def score_name(score: str) -> str:
 
 
 def choose(study: Study, chosen: dict[str, Any], **fixed: Any) -> dict[str, Any]:
-    """A whole `experiment, input, protocol, sph_min` from the part of one that was given."""
+    """A whole condition from the part of one that was given."""
     rows = rows_where(study.scores, **fixed, **chosen)
-    if not (rows.status == "ok").any():
+    if scored(rows).empty:
         raise NothingToPlot(
             f"There is no score to plot: {rows.status.iloc[0] if len(rows) else 'the job has no experiment'}."
         )
     return headline(rows)
 
 
-def caption(row: dict[str, Any]) -> str:
-    return f"{described(row, detection=row['sph_min'] == 0)}, {PROTOCOLS[row['protocol']].label}"
+def caption(study: Study, row: dict[str, Any]) -> str:
+    return f"{described(row, study.scores)}, {PROTOCOLS[row['protocol']].label}"
+
+
+def label_with_auc(summary: pd.Series) -> str:
+    """A protocol's name, with the AUC of a row and what its controls reach."""
+    controls = f", controls {summary.control_auc:.2f}" if pd.notna(summary.control_auc) else ""
+    return f"{PROTOCOLS[summary.protocol].label}: AUC {summary.auc:.2f}{controls}"
 
 
 def without(row: dict[str, Any], *names: str) -> dict[str, Any]:

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from seizdask.errors import counted, listing
+from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.features.builtin import FEATURES
+from seizdask.job.fields import listed
 from seizdask.models.registry import MODELS
 
 
@@ -30,7 +32,7 @@ def _feature(name: str, settings: dict[str, Any]) -> str:
 
 
 def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
-    labels = keys["labels"]
+    labels = keys["labels"] | {"preictal": " or ".join(listed(keys["labels"]["preictal"]))}
     alarms = keys["alarms"]
     predicts = keys["task"] != "detection"
     yield f"Experiment {keys['name']} ({keys['task']}) took the inputs {listing(keys['inputs'], 12)}."
@@ -49,10 +51,14 @@ def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
             f"Windows with more than {keys['max_bad_channels']:.0%} of channels flat, clipped or implausibly large "
             "were left out."
         )
-    grid = "; ".join(f"{name}: {listing(values)}" for name, values in keys["grid"].items())
     tested = "; ".join(PROTOCOLS[protocol].method.format(**keys) for protocol in keys["protocols"])
-    model = MODELS[name].description if (name := keys["model"].lower()) in MODELS else f"The classifier {keys['model']}"
-    yield f"{model}{f' ({grid})' if grid else ''} was tested {tested}."
+    grids = keys["grid"] if isinstance(keys["model"], list) else {keys["model"]: keys["grid"]}
+    for position, (name, own) in enumerate(grids.items()):
+        grid = "; ".join(f"{key}: {listing(values)}" for key, values in own.items())
+        model = MODELS[name].description if name in MODELS else f"The classifier {name}"
+        yield f"{model}{f' ({grid})' if grid else ''} was tested {'likewise' if position else tested}."
+    if keys["controls"]:
+        yield f"The controls were {'; '.join(CONTROLS[name].description for name in keys['controls'])}."
     if all(PROTOCOLS[protocol].leaky for protocol in keys["protocols"]):
         return
     yield (
@@ -60,7 +66,7 @@ def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
         f"balancing, scaling and the choice of settings used the training part alone (seed {seed})."
     )
     if keys["select"]:
-        yield "For the input named selected, the input and the horizon were chosen by AUC in the inner folds."
+        yield "For the input named selected, the best of all that was tried was chosen by AUC in the inner folds."
     if not predicts:
         yield "Detections were scored as events by SzCORE's rules."
         return
@@ -74,5 +80,12 @@ def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
     yield (
         f"An alarm was raised when {share} of the {span} were positive, and was true if a seizure began within {sop} "
         "after the horizon. A patient beat chance if Schelter's random predictor, onsets moved anywhere and onsets "
-        "moved nearby all gave p < 0.05 after Šidák's correction for every input and horizon tried."
+        "moved nearby all gave p < 0.05 after Šidák's correction for everything tried."
     )
+    if able := [name for name in keys["protocols"] if not PROTOCOLS[name].no_cohort_test]:
+        yield (
+            f"Under {' and '.join(able)}, each seizure's mean risk in its preictal period was ranked among that of the "
+            "times around it, after the after-effect of the seizure before had been regressed out. The ranks were "
+            "tested against one half by flipping the signs of whole people, with the largest statistic over all that "
+            "was tried as the correction."
+        )

@@ -19,8 +19,11 @@ from seizdask import plots
 from seizdask.corpora.tables import patients_table
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.plots.style import NothingToPlot
+from seizdask.report.layouts import CONTROLS_IN_BRACKETS, aucs_side_by_side, naming, published_figures
 from seizdask.report.methods import methods
-from seizdask.report.summary import NOT_A_DEVICE, SIMULATED, conclusions, gone_text, published_figures, side_by_side
+from seizdask.report.plain_text import p_text
+from seizdask.report.summary import NOT_A_DEVICE, SIMULATED, ExperimentResults, gone_text, nothing_scored
+from seizdask.scoring.chance import SIGNIFICANCE
 from seizdask.study.core import Study
 from seizdask.study.overview import facts
 
@@ -28,19 +31,32 @@ MOST_PATIENT_SECTIONS = 60
 MOST_ROWS = 2000
 _TITLES = {
     "sph_min": "SPH (min)",
+    "preictal_min": "preictal (min)",
     "auc": "AUC",
+    "control_auc": "controls reach",
     "n_scored": "patients scored",
-    "n_beat_chance": "beat chance",
-    "seizure_sensitivity": "seizures announced",
-    "false_alarms_per_h": "false alarms/h",
+    "n_people": "people",
+    "n_seizures": "seizures",
+    "n_predicted": "announced",
+    "n_false_alarms": "false alarms",
+    "hours_scored": "in hours",
+    "pooled_false_alarms_per_h": "false alarms/h",
+    "pooled_time_in_warning": "time in warning",
+    "n_beat_chance": "patients who beat chance",
     "file_onset_s": "onset in file (s)",
     "p_adjusted": "adjusted p",
+    "p_perfect": "p of a perfect model",
+    "p_cohort": "p",
+    "p_cohort_adjusted": "adjusted p",
+    "difference": "difference in rank",
+    "auc_difference": "difference in AUC",
+    "p_auc": "its p",
     "event_f1": "event F1",
     "kruskal_wallis_p": "Kruskal–Wallis p",
-    "n_shared_seizures": "shared seizures",
+    "friedman_p": "Friedman p",
 }
 _LABELS = {name: protocol.label for name, protocol in PROTOCOLS.items()}
-_AS_GIVEN = {"sph_min", "file_onset_s", "n_beat_chance", "n_shared_seizures"}
+_AS_GIVEN = {"sph_min", "preictal_min", "file_onset_s", "n_beat_chance", "n_predicted", "n_false_alarms"}
 
 
 @dataclass(frozen=True)
@@ -57,10 +73,9 @@ def _table(frame: pd.DataFrame, most: int = MOST_ROWS) -> Table | None:
         return None
 
     def cells(name: str) -> list[str]:
-        form = (
-            "{:,.10g}" if name in _AS_GIVEN else "{:.3f}" if name.startswith("p_") or name.endswith("_p") else "{:,.2f}"
-        )
-        return ["–" if pd.isna(v) else form.format(v) if isinstance(v, float) else str(v) for v in frame[name][:most]]
+        is_p = name == "p" or name.startswith("p_") or name.endswith("_p")
+        form = p_text if is_p else "{:,.10g}".format if name in _AS_GIVEN else "{:,.2f}".format
+        return ["–" if pd.isna(v) else form(v) if isinstance(v, float) else str(v) for v in frame[name][:most]]
 
     titles = [_TITLES.get(name, name.replace("_", " ")) for name in frame]
     return Table(
@@ -90,42 +105,38 @@ def _picture(draw: Callable[..., Figure], *arguments: Any, **chosen: Any) -> dic
     return {"data": base64.b64encode(buffer.getvalue()).decode(), "title": title, "width": width, "height": height}
 
 
-def _experiment(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]:
-    summary, controls, horizons = (
-        t[t.experiment == name] for t in map(study.table, ("summary", "controls", "horizons"))
-    )
+def _intervals(rows: pd.DataFrame, name: str, form: str = "{:.2f}") -> list[str | None]:
+    ends = zip(rows[f"{name}_low"], rows[f"{name}_high"], strict=True)
+    return [f"{form.format(low)} to {form.format(high)}" if pd.notna(low) else None for low, high in ends]
+
+
+def _experiment(study: Study, results: ExperimentResults) -> dict[str, Any]:
+    scores, summary, cohort, comparisons = results.scores, results.summary, results.cohort, results.comparisons
+    key, horizons = [*naming(scores), "protocol"], study.table("horizons")
     draws: list[Any] = [plots.leakage, plots.band_matrix, *[plots.scores_by_horizon] * (scores.sph_min.nunique() > 1)]
     draws += [plots.roc, plots.warning_curve, plots.reliability, plots.importance, plots.training_curve]
-    intervals = [
-        f"{a:.2f}–{b:.2f}" if pd.notna(a) else None for a, b in zip(summary.auc_low, summary.auc_high, strict=True)
-    ]
-    shown = summary.assign(protocol=summary.protocol.map(_LABELS), **{"95% interval": intervals})
-    columns = [
-        "input",
-        "sph_min",
-        "protocol",
-        "n_scored",
-        "auc",
-        "95% interval",
-        "balanced_accuracy",
-        "seizure_sensitivity",
-    ]
-    columns += [
-        "false_alarms_per_h",
-        "time_in_warning",
-        "n_beat_chance",
-        "event_sensitivity",
-        "false_detections_per_day",
-        "event_f1",
-    ]
-    compared = horizons.assign(protocol=horizons.protocol.map(_LABELS))
+    means = [*key, "n_scored", "auc", "95% interval", "control_auc", "balanced_accuracy"]
+    means += ["event_sensitivity", "false_detections_per_day", "event_f1"]
+    counts = [*key, "n_seizures", "n_predicted", "n_false_alarms", "hours_scored", "pooled_false_alarms_per_h"]
+    counts += ["pooled_time_in_warning", "n_beat_chance"]
+    ranks = [*key, "n_people", "n_seizures", "mean_rank", "95% interval", "p_cohort", "p_cohort_adjusted"]
+    paired = [*key, "against", "n_people", "difference", "95% interval", "p", "p_adjusted", "auc_difference", "p_auc"]
+    across = [*(name for name in key if name != "sph_min"), "kruskal_wallis_p", "friedman_p"]
+
+    def shown(rows: pd.DataFrame, names: list[str], interval: Any = None) -> Table | None:
+        return _table(rows.assign(protocol=rows.protocol.map(_LABELS), **{"95% interval": interval})[names])
+
     return {
-        "name": name,
-        "conclusions": list(conclusions(scores, controls)),
-        "pictures": [picture for draw in draws if (picture := _picture(draw, study, experiment=name))],
+        "name": results.name,
+        "answer": results.answer(),
+        "conclusions": list(results.conclusions()),
+        "pictures": [picture for draw in draws if (picture := _picture(draw, study, experiment=results.name))],
         "published": _table(published_figures(summary)),
-        "summary": _table(shown[columns]),
-        "horizons": _table(compared[["input", "protocol", "kruskal_wallis_p", "n_shared_seizures", "paired_p"]]),
+        "cohort": shown(cohort, ranks, _intervals(cohort, "mean_rank")),
+        "comparisons": shown(comparisons, paired, _intervals(comparisons, "difference", "{:+.2f}")),
+        "summary": shown(summary, means, _intervals(summary, "auc")),
+        "alarms": shown(summary.dropna(subset="hours_scored"), counts),
+        "horizons": shown(horizons[horizons.experiment == results.name], across),
     }
 
 
@@ -133,31 +144,39 @@ def _patient(study: Study, name: str, scores: pd.DataFrame) -> dict[str, Any]:
     picture = _picture(plots.risk, study, name) if len(scores) else None
     if not picture and name in study._histories:
         picture = _picture(plots.timeline, study, name)
-    key = ["experiment", "input", "sph_min"]
+    key = ["experiment", *naming(scores)]
     honest = scores[~scores.leaky]
-    table = side_by_side(scores, key, "auc")
+    table = aucs_side_by_side(scores, key)
     table = table.rename(columns={column: f"AUC, {column}" for column in table if column not in key})
-    if len(honest):
-        alarms = honest[honest.protocol == honest.protocol.iloc[0]][
-            [*key, "seizure_sensitivity", "false_alarms_per_h", "p_adjusted"]
-        ]
-        table = table.merge(alarms, on=key, how="left")
+    if alarm_protocol := honest.protocol.iloc[0] if honest.p_adjusted.notna().any() else None:
+        counts = ["n_seizures", "n_predicted", "n_false_alarms", "hours_scored", "p_adjusted", "p_perfect"]
+        table = table.merge(honest[honest.protocol == alarm_protocol][[*key, *counts]], on=key, how="left")
     reasons = scores[scores.status != "ok"][["experiment", "protocol", "status"]].drop_duplicates()
-    alarm_protocol = honest.protocol.iloc[0] if honest.p_adjusted.notna().any() else None
+    notes = [CONTROLS_IN_BRACKETS] * bool(scores.control_auc.notna().any())
+    if alarm_protocol:
+        notes.append(f"Alarms are those under {alarm_protocol}.")
+        notes += ["Where even a perfect model's p is 0.05 or more, the patient has too few seizures to pass."] * bool(
+            (table.p_perfect >= SIGNIFICANCE).any()
+        )
     return {
         "name": name,
         "picture": picture,
         "scores": _table(table, 200),
         "reasons": _table(reasons, 30),
-        "alarm_protocol": alarm_protocol,
+        "note": " ".join(notes),
     }
 
 
 def _ledger(ledger: pd.DataFrame) -> pd.DataFrame:
     """A row for each seizure, and one more wherever experiments or horizons differ on it."""
+    several = ledger.groupby("experiment").preictal_period_min.transform("nunique") > 1
+    periods = ledger.preictal_period_min.map(" with {:g} min preictal".format).astype(str)
     rows = ledger.assign(
-        outcome=ledger.reason.replace("", "used"),
-        where=ledger.experiment + " at SPH " + ledger.sph_min.map("{:g}".format).astype(str),
+        outcome=(ledger.reason + ledger.remark).replace("", "used"),
+        where=ledger.experiment
+        + " at SPH "
+        + ledger.sph_min.map("{:g}".format).astype(str)
+        + periods.where(several, ""),
     )
     everywhere = rows["where"].nunique()
     grouped = rows.groupby(["patient", "file", "file_onset_s", "outcome"], sort=False, dropna=False)["where"]
@@ -181,7 +200,7 @@ def _patients_overview(study: Study) -> pd.DataFrame:
 
 
 def render(study: Study, gone: Sequence[str]) -> str:
-    scores = study.scores
+    scores, experiments = study.scores, ExperimentResults.all_of(study)
     notes = study.table("notes")
     about = facts(study)
     ledger = study.table("ledger")
@@ -197,7 +216,8 @@ def render(study: Study, gone: Sequence[str]) -> str:
         simulated=SIMULATED if study.simulated else "",
         not_a_device=NOT_A_DEVICE,
         remarks=study.job["remarks"],
-        experiments=[_experiment(study, str(name), rows) for name, rows in scores.groupby("experiment", sort=False)],
+        experiments=[_experiment(study, results) for results in experiments],
+        nothing=nothing_scored(experiments),
         overview=_table(_patients_overview(study)),
         patients=[_patient(study, name, scores[scores.patient == name]) for name in patients[:MOST_PATIENT_SECTIONS]],
         more_patients=max(0, len(patients) - MOST_PATIENT_SECTIONS),

@@ -20,10 +20,11 @@ def _cell(value: object) -> str:
 
 
 def table_text(table: pd.DataFrame, most_rows: int | None = None) -> str:
-    if "sph_min" in table:
-        table = table.assign(sph_min=table.sph_min.map("{:g}".format, na_action="ignore")).rename(
-            columns={"sph_min": "SPH"}
-        )
+    for name, title in {"sph_min": "SPH", "preictal_min": "preictal"}.items():
+        if name in table:
+            table = table.assign(**{name: table[name].map("{:g}".format, na_action="ignore")}).rename(
+                columns={name: title}
+            )
     columns = []
     for name in table:
         cells = [str(name), *map(_cell, table[name][:most_rows])]
@@ -60,3 +61,8 @@ def notes_text(notes: pd.DataFrame) -> str:
 def size_text(n_bytes: float) -> str:
     size, unit = next((size, unit) for size, unit in _SIZE_UNITS if n_bytes >= size or unit == "kB")
     return f"{n_bytes / size:,.1f} {unit}"
+
+
+def p_text(p: float) -> str:
+    """Never zero, and never rounded up across 0.05."""
+    return "<0.001" if p < 0.001 else f"{min(p, 0.049) if p < 0.05 else p:.3f}"

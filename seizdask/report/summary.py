@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
-from seizdask.errors import counted
+from seizdask.errors import counted, listing
+from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.protocols import PROTOCOLS
+from seizdask.evaluation.settings import BASELINE, SELECTED
+from seizdask.report.verdict import against_others, cohort_obstacle, leading_row, verdict
+from seizdask.scoring.across_patients import GROUP, scored
 from seizdask.scoring.chance import SIGNIFICANCE
-from seizdask.study.rows import described, headline, same_horizon
+from seizdask.study.contents import StudyContents
+from seizdask.study.rows import described, headline, matching
 
 SIMULATED = "The data is SIMULATED. No figure here comes from a patient."
 NOT_A_DEVICE = "seizdask is research software, not a medical device. Do not use it to care for a patient."
-_LEAK_FREE = {name: protocol.opening for name, protocol in PROTOCOLS.items() if not protocol.leaky}
 
 
 def gone_text(gone: Sequence[str]) -> str:
@@ -26,64 +32,145 @@ def gone_text(gone: Sequence[str]) -> str:
     )
 
 
-def conclusions(scores: pd.DataFrame, controls: pd.DataFrame) -> Iterator[str]:
-    """Sentences on one experiment's rows."""
-    ok = scores[scores.status == "ok"]
-    if ok.empty:
-        yield f"No patient could be scored. The commonest reason: {scores.status.mode().iloc[0]}."
-        return
-    for protocol, opening in _LEAK_FREE.items():
-        rows, asked = ok[ok.protocol == protocol], scores[scores.protocol == protocol]
-        if len(rows):
-            yield f"{opening} ({protocol}), {_verdict(rows)}"
-        elif len(asked):
-            yield f"{opening} ({protocol}), no patient could be scored: {asked.status.mode().iloc[0]}."
-    yield from _inflation(ok)
-    for control, rows in controls[(controls.status == "ok") & ~controls.leaky].groupby("control"):
-        rows = rows[rows.protocol == rows.protocol.iloc[0]]
-        what = (
-            "a model that sees only the time of day"
-            if control == "time-of-day"
-            else "the same experiment on invented onsets"
-        )
-        beat = (
-            f" and beats chance in {_n_beating(rows)} of {rows.patient.nunique()}"
-            if rows.p_adjusted.notna().any()
-            else ""
-        )
-        yield f"Control: {what} has a mean AUC of {rows.auc.mean():.2f} under {rows.protocol.iloc[0]}{beat}."
+@dataclass(frozen=True)
+class ExperimentResults:
+    """One experiment's rows of each table."""
+
+    name: str
+    scores: pd.DataFrame
+    summary: pd.DataFrame
+    controls: pd.DataFrame
+    cohort: pd.DataFrame
+    comparisons: pd.DataFrame
+    ranks: pd.DataFrame
+    person: Mapping[str, str]
+
+    @classmethod
+    def all_of(cls, study: StudyContents) -> list[ExperimentResults]:
+        tables = {
+            name: study.table(name) for name in ("scores", "summary", "controls", "cohort", "comparisons", "ranks")
+        }
+        person = dict(zip(study.recordings.patient, study.recordings.person, strict=True))
+        return [
+            cls(name=name, person=person, **{title: table[table.experiment == name] for title, table in tables.items()})
+            for name in tables["scores"].experiment.unique()
+        ]
+
+    @property
+    def is_detection(self) -> bool:
+        return bool((self.scores.preictal_min == 0).all())
+
+    def why_unscored(self) -> str:
+        counts = self.scores.groupby("status", sort=False).patient.nunique().sort_values(ascending=False, kind="stable")
+        return "; ".join(f"{status} ({counted(count, 'patient')})" for status, count in counts[:3].items())
+
+    def answer(self) -> str:
+        """The verdict over the cohort, or why there is none."""
+        if (ok := scored(self.scores)).empty:
+            return f"No patient could be scored: {self.why_unscored()}."
+        if self.is_detection:
+            rows = ok[~ok.leaky]
+            return (
+                _detection(self, headline(rows))
+                if len(rows)
+                else "Only the leaky protocol was run, which is no evidence."
+            )
+        if self.cohort.empty:
+            ranked = self.ranks[self.ranks.control == ""].dropna(subset="rank")
+            people = ranked.patient.map(self.person).groupby([ranked[name] for name in GROUP], dropna=False).nunique()
+            most = people.groupby("protocol").max()
+            obstacle = cohort_obstacle({name: int(most.get(name, 0)) for name in self.scores.protocol.unique()})
+            return f"No verdict on whether it predicts seizures. The cohort test cannot be given: {obstacle}"
+        others = matching(self.comparisons, leading_row(self.cohort))
+        others = others[others.against.isin([*CONTROLS, BASELINE])]
+        return " ".join(filter(None, [verdict(self.cohort, self.scores), against_others(others)]))
+
+    def conclusions(self) -> Iterator[str]:
+        """What stands behind the answer."""
+        if (ok := scored(self.scores)).empty:
+            return
+        for protocol, asked in self.scores[~self.scores.leaky].groupby("protocol", sort=False):
+            if (rows := scored(asked)).empty:
+                yield f"{_opening(protocol)}, no patient could be scored: {asked.status.mode().iloc[0]}."
+            elif not self.is_detection:
+                yield f"{_alarms(self, headline(rows))} {_patients_passing(rows)}"
+            elif protocol != headline(ok)["protocol"]:
+                yield _detection(self, headline(rows))
+        if len(partial := ok[ok.status != "ok"]):
+            yield (
+                f"Some folds could not be fitted for {listing(partial.patient.unique())}. Their scores leave out up to "
+                f"{counted(partial.groupby('patient').n_untested.max().sum(), 'seizure')}: see `status` in scores.csv."
+            )
+        yield from _inflation(ok)
+        for control, rows in scored(self.controls).groupby("control", sort=False):
+            means = listing(
+                f"{auc:.2f} under {name}" for name, auc in rows.groupby("protocol", sort=False).auc.mean().items()
+            )
+            yield f"Control: {CONTROLS[control].description} has a mean AUC of {means}."
+        if self.controls.empty:
+            yield "No control was run. Elapsed time alone can give an AUC well over 0.5, so add `controls`."
 
 
-def _n_beating(rows: pd.DataFrame) -> int:
-    return rows[rows.p_adjusted < SIGNIFICANCE].patient.nunique()
-
-
-def _verdict(rows: pd.DataFrame) -> str:
-    first = headline(rows)
-    shown = rows[(rows.input == first["input"]) & same_horizon(rows, first["sph_min"])]
-    if rows.p_adjusted.isna().all():
-        return (
-            f"{described(first, detection=True)} finds {shown.event_sensitivity.mean():.0%} of seizures with "
-            f"{shown.false_detections_per_day.mean():,.1f} false detections a day, at a mean AUC of "
-            f"{shown.auc.mean():.2f} (chance is 0.50) over {counted(len(shown), 'patient')}."
-        )
-    tried = rows[rows.input != "selected"]
-    tries = len(tried[["input", "sph_min"]].drop_duplicates())
-    on_any = f" with at least one of {tries} inputs and horizons, after correcting for all of them" if tries > 1 else ""
+def nothing_scored(experiments: Sequence[ExperimentResults]) -> str:
+    if not experiments or any(len(scored(each.scores)) for each in experiments):
+        return ""
     return (
-        f"{_n_beating(tried)} of {counted(tried.patient.nunique(), 'patient')} beat chance{on_any}. With "
-        f"{described(first)}, alarms announce {shown.seizure_sensitivity.mean():.0%} of seizures at "
-        f"{shown.false_alarms_per_h.mean():.2f} false alarms an hour, and {shown.time_in_warning.mean():.0%} of the "
-        "time is spent in warning."
+        f"NOTHING COULD BE SCORED: {experiments[0].why_unscored()}. `seizdask plan` shows which seizures can be used "
+        "and tested; other `labels` or `protocols` may allow more."
     )
 
 
+def _opening(protocol: str) -> str:
+    return f"{PROTOCOLS[protocol].opening} ({protocol})"
+
+
+def _auc_text(row: pd.Series) -> str:
+    controls = f", where the controls reach {row.control_auc:.2f}" if pd.notna(row.control_auc) else ""
+    return f"The mean AUC over {counted(row.n_scored, 'patient')} is {row.auc:.2f}{controls}."
+
+
+def _detection(results: ExperimentResults, condition: dict[str, Any]) -> str:
+    row = matching(results.summary, condition).iloc[0]
+    return (
+        f"{_opening(row.protocol)}, {described(row, results.scores)} finds "
+        f"{row.event_sensitivity:.0%} of a patient's seizures on average, with {row.false_detections_per_day:,.1f} "
+        f"false detections a day. {_auc_text(row)}"
+    )
+
+
+def _alarms(results: ExperimentResults, condition: dict[str, Any]) -> str:
+    row = matching(results.summary, condition).iloc[0]
+    return (
+        f"{_opening(row.protocol)}, alarms from {described(row, results.scores)} announce "
+        f"{row.n_predicted:.0f} of {counted(row.n_seizures, 'seizure')}, with "
+        f"{counted(int(row.n_false_alarms), 'false alarm')} in {row.hours_scored:,.1f} h "
+        f"({row.pooled_false_alarms_per_h:.2f} an hour) and {row.pooled_time_in_warning:.0%} of "
+        f"that time in warning. {_auc_text(row)}"
+    )
+
+
+def _patients_passing(rows: pd.DataFrame) -> str:
+    def n_passing(part: pd.DataFrame) -> int:
+        return part[part.p_adjusted < SIGNIFICANCE].patient.nunique()
+
+    tried, selected = rows[rows.input != SELECTED], rows[rows.input == SELECTED]
+    tries = len(tried[GROUP].drop_duplicates())
+    text = f"Tested one by one, {n_passing(tried)} of {counted(rows.patient.nunique(), 'patient')} beat chance"
+    text += f" with at least one of {tries} things tried, after correcting for all of them" * (tries > 1)
+    text += f", and {n_passing(selected)} with what was chosen on training data" * bool(len(selected))
+    hopeless = int((rows.groupby("patient")[["p_adjusted", "p_perfect"]].min().min(axis=1) >= SIGNIFICANCE).sum())
+    too_few = f" {hopeless} {'has' if hopeless == 1 else 'have'} too few seizures to pass even with a perfect model."
+    return f"{text}.{too_few * bool(hopeless)}"
+
+
 def _inflation(ok: pd.DataFrame) -> Iterator[str]:
-    honest = next((protocol for protocol in _LEAK_FREE if (ok.protocol == protocol).any()), None)
-    leaky, key = ok[ok.leaky], ["input", "sph_min", "patient"]
+    leaky, honest = ok[ok.leaky], ok[~ok.leaky]
     if leaky.empty:
         return
-    pairs = leaky.merge(ok[ok.protocol == honest], on=key, suffixes=("_leaky", ""))
+    honest = honest[honest.protocol == honest.protocol.iloc[0]] if len(honest) else honest
+    pairs = leaky.merge(
+        honest, on=[name for name in (*GROUP, "patient") if name != "protocol"], suffixes=("_leaky", "")
+    )
     if pairs.empty:
         yield (
             f"Shuffled windows give a mean AUC of {leaky.auc.mean():.2f}. That protocol is leaky: "
@@ -91,30 +178,7 @@ def _inflation(ok: pd.DataFrame) -> Iterator[str]:
         )
     else:
         yield (
-            f"Shuffling windows, which is leaky, gives a mean AUC of {pairs.auc_leaky.mean():.2f} where {honest} gives "
-            f"{pairs.auc.mean():.2f}, on the same patients and inputs: "
+            f"Shuffling windows, which is leaky, gives a mean AUC of {pairs.auc_leaky.mean():.2f} where "
+            f"{pairs.protocol.iloc[0]} gives {pairs.auc.mean():.2f}, on the same patients and inputs: "
             f"a difference of {(pairs.auc_leaky - pairs.auc).mean():+.2f}."
         )
-
-
-def side_by_side(rows: pd.DataFrame, by: list[str], values: str) -> pd.DataFrame:
-    """A column for each protocol, in the order of the rows."""
-    index = rows[by].drop_duplicates()
-    for protocol, part in rows.groupby("protocol", sort=False):
-        index = index.merge(
-            part[[*by, values]].rename(columns={values: PROTOCOLS[str(protocol)].label}), on=by, how="left"
-        )
-    return index
-
-
-def published_figures(summary: pd.DataFrame) -> pd.DataFrame:
-    """A row for each figure of a paper, beside ours under each protocol."""
-    parts = []
-    for column in summary.filter(like="published_"):
-        if len(rows := summary.dropna(subset=column)):
-            score = column.removeprefix("published_")
-            table = side_by_side(
-                rows.assign(score=score, published=rows[column]), ["input", "sph_min", "score", "published"], score
-            )
-            parts.append(table)
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

@@ -24,6 +24,9 @@ class AlarmRule:
     n_windows: int | None = None  # the span, for k-of-n. Firing power spans the SOP
     cutoff: float = 0.5  # a window is positive above this probability
 
+    def span_s(self, step_s: float) -> float:
+        return self.n_windows * step_s if self.n_windows else self.sop_s
+
     def settings(self) -> dict[str, float | None]:
         """Under the names that keys and saved models know them by."""
         return {"sop_s": self.sop_s, "threshold": self.threshold, "n_windows": self.n_windows, "cutoff": self.cutoff}
@@ -31,7 +34,7 @@ class AlarmRule:
 
 def firing_power(ends: np.ndarray, positive: np.ndarray, step_s: float, rule: AlarmRule) -> np.ndarray:
     """The share of positive windows in the span that ends with each window. Missing ones count as negative."""
-    span_s = rule.n_windows * step_s if rule.n_windows else rule.sop_s
+    span_s = rule.span_s(step_s)
     running = np.r_[0, np.cumsum(positive)]
     oldest = np.searchsorted(ends, ends - span_s + EPSILON_S, side="right")
     return np.minimum((running[1:] - running[oldest]) / max(1, np.ceil(span_s / step_s - EPSILON_S)), 1)

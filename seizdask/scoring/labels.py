@@ -43,6 +43,11 @@ class LabelRules:
         }
 
     @property
+    def preictal_min(self) -> float:
+        """As the results give it."""
+        return 0.0 if self.task == "detection" else self.preictal_s / 60
+
+    @property
     def run_up_s(self) -> float:
         """From the start of the preictal state to the onset."""
         return 0.0 if self.task == "detection" else self.sph_s + self.preictal_s

@@ -26,9 +26,10 @@ def _scored(probabilities: np.ndarray) -> list[int]:
 
 def window_scores(classes: np.ndarray, predicted: np.ndarray, probabilities: np.ndarray) -> dict[str, float]:
     """`probabilities` is (window, class). With three classes, a score is the mean of each against the rest."""
-    each = []
+    each, weights = [], 1 / np.bincount(classes)[classes]
     for k in _scored(probabilities):
         tn, fp, fn, tp = np.bincount(2 * (classes == k) + (predicted == k), minlength=4)
+        _, even_fp, even_fn, even_tp = np.bincount(2 * (classes == k) + (predicted == k), weights, 4)
         each.append(
             {
                 "precision": ratio(tp, tp + fp),
@@ -37,6 +38,7 @@ def window_scores(classes: np.ndarray, predicted: np.ndarray, probabilities: np.
                 "npv": ratio(tn, tn + fn),
                 "fpr": ratio(fp, tn + fp),
                 "f1": ratio(2 * tp, 2 * tp + fp + fn),
+                "balanced_f1": ratio(2 * even_tp, 2 * even_tp + even_fp + even_fn),
             }
         )
     recalls = [ratio((predicted[classes == k] == k).sum(), (classes == k).sum()) for k in range(probabilities.shape[1])]
@@ -48,9 +50,9 @@ def window_scores(classes: np.ndarray, predicted: np.ndarray, probabilities: np.
     }
 
 
-def brier_scores(is_positive: np.ndarray, risk: np.ndarray, base_rate: np.ndarray) -> dict[str, float]:
-    """The Brier score, and its skill against always forecasting the base rate."""
+def brier_scores(is_positive: np.ndarray, risk: np.ndarray) -> dict[str, float]:
+    """The Brier score, and its skill against always forecasting the prevalence among these windows."""
     error, reference = (
-        float(np.mean(np.square(forecast - is_positive), dtype=float)) for forecast in (risk, base_rate)
+        float(np.mean(np.square(forecast - is_positive), dtype=float)) for forecast in (risk, is_positive.mean())
     )
     return {"brier": error, "brier_skill": 1 - ratio(error, reference)}

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from seizdask.scoring import chance
-from seizdask.scoring.alarms import THRESHOLDS, Forecast
+from seizdask.scoring.alarms import THRESHOLDS, Alarms, Forecast
 from seizdask.scoring.events import detections, event_scores
+from seizdask.scoring.ranks import seizure_ranks
 from seizdask.timeline import Spans
 
 Row = dict[str, Any]
@@ -22,6 +23,7 @@ class Verdict:
     alarms: list[Row] = field(default_factory=list)
     outcomes: list[Row] = field(default_factory=list)  # of each tested seizure
     curve: list[Row] = field(default_factory=list)  # sensitivity against time in warning
+    ranks: list[Row] = field(default_factory=list)  # of each tested seizure, for the cohort test
 
 
 def judge(
@@ -32,12 +34,10 @@ def judge(
         return _judge_detection(forecast, counted, tested)
     onsets, alarms = forecast.labels.history.onsets[counted], forecast.alarms(threshold)
     scores = alarms.scores(onsets)
-    rate = chance.rate_for_chance(scores["n_false_alarms"], scores["hours_at_risk"])
-    scores["p_chance"] = chance.random_predictor_p(int(scores["n_predicted"]), len(onsets), rate, alarms.sop_s)
-    rng = np.random.default_rng(seed)
-    moved = chance.surrogate_ps(forecast, alarms, onsets, chance.n_surrogates(tries), rng)
-    scores["p_surrogate"], scores["p_nearby"] = moved
-    scores["p_adjusted"] = chance.corrected(max(scores["p_chance"], *moved), tries)
+    scores |= _against_chance(forecast, alarms, onsets, tries, seed)
+    is_preictal = forecast.labels.spans["preictal"].contain(forecast.starts, forecast.ends)
+    perfect = replace(forecast, probability=is_preictal.astype(float))
+    scores["p_perfect"] = _against_chance(perfect, perfect.alarms(threshold), onsets, tries, seed)["p_adjusted"]
 
     kinds = np.where(alarms.true, "true", np.where(alarms.late, "late", "false"))
     ends = alarms.times + alarms.sph_s + alarms.sop_s
@@ -54,7 +54,18 @@ def judge(
             for onset, lead_s in zip(onsets, alarms.lead_s(onsets), strict=True)
         ],
         [{"threshold": level, **{name: point[name] for name in on_curve}} for level, point in points],
+        [{"onset_s": onset, "rank": rank} for onset, rank in zip(onsets, seizure_ranks(forecast, onsets), strict=True)],
     )
+
+
+def _against_chance(forecast: Forecast, alarms: Alarms, onsets: np.ndarray, tries: int, seed: int) -> Row:
+    scores = alarms.scores(onsets)
+    rate = chance.rate_for_chance(scores["n_false_alarms"], scores["hours_at_risk"])
+    p_chance = chance.random_predictor_p(int(scores["n_predicted"]), len(onsets), rate, alarms.sop_s)
+    rng = np.random.default_rng(seed)
+    p_surrogate, p_nearby = chance.surrogate_ps(forecast, alarms, onsets, chance.n_surrogates(tries), rng)
+    p_adjusted = chance.corrected(max(p_chance, p_surrogate, p_nearby), tries)
+    return {"p_chance": p_chance, "p_surrogate": p_surrogate, "p_nearby": p_nearby, "p_adjusted": p_adjusted}
 
 
 def _judge_detection(forecast: Forecast, counted: np.ndarray, tested: Spans) -> Verdict:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import yaml
 
-from seizdask.columns import LEDGER, PREDICTIONS, TABLES
+from seizdask.columns import LEDGER, PREDICTIONS, TABLES, Table
 from seizdask.errors import SeizdaskError, listing, suggestion
 from seizdask.store import files
 from seizdask.store.arrays import stored_attrs
@@ -73,8 +74,27 @@ class StudyContents:
                 self._tables[name] = self._description(name)
             else:
                 file = LEDGER.file if name == "ledger" else f"{name}.csv"
-                self._tables[name] = read_csv(self._read(file)[0], TABLES[Path(file).stem])
+                self._tables[name] = self._up_to_date(
+                    read_csv(self._read(file)[0], declared := TABLES[Path(file).stem]), declared
+                )
         return self._tables[name].copy()
+
+    def _up_to_date(self, table: pd.DataFrame, declared: Table) -> pd.DataFrame:
+        """Results of format 1 lack the later columns. Each of their experiments had one model and preictal period."""
+        if not (absent := [column for column in declared.columns if column.name not in table]):
+            return table
+        from seizdask.job.spec import ExperimentSpec
+
+        entries = [ExperimentSpec.model_validate(entry) for entry in self.job["experiments"]]
+        minutes = {entry.name: entry.horizons()[0].preictal_min for entry in entries}
+        known = {
+            "model": {e.name: e.model[0] for e in entries},
+            "preictal_min": minutes,
+            "preictal_period_min": minutes,
+        }
+        for name, _, kind in absent:
+            table[name] = table.experiment.map(known[name]) if name in known else "" if kind == "name" else math.nan
+        return table
 
     def _read(self, *names: str) -> list[bytes]:
         """Files of `results/`."""
@@ -86,6 +106,8 @@ class StudyContents:
                 )
             raise SeizdaskError(f"{self._folder.home} has no results yet. Run the job to its end.")
         if absent := next((name for name in names if f"results/{name}" not in paths), None):
+            if Path(absent).stem in TABLES and absent.endswith(TABLES[Path(absent).stem].file):
+                raise SeizdaskError(f"These results are from a release that had no {absent}. Run the job again.")
             tables = [Path(file).stem for file in paths if file.startswith("results/") and file.endswith(".csv")]
             raise SeizdaskError(
                 f"The study has no table {Path(absent).stem!r}. "
@@ -99,7 +121,7 @@ class StudyContents:
         return self.predictions_for()
 
     def predictions_for(self, **chosen: Any) -> pd.DataFrame:
-        """The out-of-fold predictions of one `experiment`, `input`, `protocol`, `sph_min` or `patient`, or any mix."""
+        """The out-of-fold predictions of one `patient`, `input` or other key column of `scores`, or any mix."""
         index = rows_where(self.table("prediction_files"), **chosen)
         stored = self._read(*(f"{PREDICTIONS.file}/{file}" for file in index.file.unique()))
         parts = [pd.read_parquet(io.BytesIO(data)) for data in stored]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from seizdask.errors import SeizdaskError, suggestion
@@ -13,6 +14,7 @@ from seizdask.store.state import read_state
 from seizdask.study.contents import StudyContents
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 
@@ -56,6 +58,16 @@ class Study(StudyContents):
         from seizdask.study.views import around_onsets
 
         return around_onsets(self, feature, before, after)
+
+    def compare(self, a: Mapping[str, Any], b: Mapping[str, Any]) -> pd.Series:
+        """Is `a` better than `b`? The differences of their seizures' ranks and their AUCs, with intervals and p.
+
+        Each side selects one condition, with the keys of `predictions_for`, and perhaps a `control` or another
+        `job`. What `b` leaves open is as in `a`. The result has the numbers of a row of comparisons.csv.
+        """
+        from seizdask.study.comparing import compare
+
+        return compare(self, a, b)
 
     def to_mne(self, patient: str, start_s: float, stop_s: float) -> Any:
         """A stretch as an `mne.io.Raw` in volts, with seizures and gaps as annotations."""

@@ -9,6 +9,7 @@ from seizdask.errors import counted
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.store.folder import CORPUS, feature_store
 from seizdask.study.contents import StudyContents
+from seizdask.study.rows import varied
 from seizdask.timeline import HOUR_S
 
 
@@ -46,9 +47,18 @@ def as_html(study: StudyContents) -> str:
         else {}
     )
     if study._results.paths:
-        summary = study.table("summary").set_index(["experiment", "input", "sph_min", "protocol"])
-        shown = ["n_scored", "auc", "seizure_sensitivity", "false_alarms_per_h", "n_beat_chance"]
-        details["Mean scores"] = (
+        summary = study.table("summary")
+        summary = summary.set_index(["experiment", "input", *varied(summary), "sph_min", "protocol"])
+        shown = [
+            "n_scored",
+            "auc",
+            "control_auc",
+            "n_seizures",
+            "n_predicted",
+            "pooled_false_alarms_per_h",
+            "n_beat_chance",
+        ]
+        details["Mean AUCs and pooled counts"] = (
             summary[shown]
             .rename(index={name: p.label for name, p in PROTOCOLS.items() if p.leaky}, level="protocol")
             .round(2)

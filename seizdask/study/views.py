@@ -21,7 +21,10 @@ _MOST_RAW_VALUES = 1 << 29
 
 def label_rules(sph: str, labels: dict[str, Any], task: str = "prediction") -> LabelRules:
     given = {"task": task, "sph": sph, "labels": labels}
-    return validated(ExperimentSpec, given, Document("arguments")).horizons()[0]
+    rules, *more = validated(ExperimentSpec, given, Document("arguments")).horizons()
+    if any(other.preictal_s != rules.preictal_s for other in more):
+        raise SeizdaskError("preictal: a window has one state, so give one length.")
+    return rules
 
 
 def _maps(study: StudyContents, feature: str | xr.Dataset) -> xr.Dataset:

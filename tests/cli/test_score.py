@@ -9,7 +9,7 @@ ROWS = {"experiment": "main", "input": "spectral/beta", "protocol": "seizure", "
 SAME = [
     name
     for name in ["auc", "n_seizures", *names(ALARM_SCORES)]
-    if not name.startswith(("brier", "p_adj", "p_sur", "p_near"))
+    if not name.startswith(("brier", "p_adj", "p_sur", "p_near", "p_perf"))
 ]
 
 
@@ -39,3 +39,13 @@ def test_a_bad_row_is_named(seizdask, study, tmp_path, row, message):
     refused = seizdask("score", "theirs.csv", "--study", study.path)
     assert refused.status == 2
     assert message in refused.err
+
+
+def test_the_cutoff_and_the_brier_skill_mean_what_they_do_in_a_study(seizdask, growing):
+    growing.experiment.update(inputs=["power/theta"], alarms={"cutoff": 0.2})
+    study = growing.run()
+    for column, same in [("probability", ["sensitivity", "specificity"]), ("risk", ["brier", "brier_skill"])]:
+        study.predictions[["patient", "time"]].assign(probability=study.predictions[column]).to_csv("theirs.csv")
+        scored = seizdask("score", "theirs.csv", "--study", study.path, "--window", "10s")
+        pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(scored.out))[same], study.scores[same], atol=1e-5)
+    assert "The cohort test cannot be given" in scored.err

@@ -38,3 +38,33 @@ def test_selection_picks_the_input_that_carries_the_change():
     inputs = [cohort.candidate({"p": Simulated.make(i, PAST, 5 * (i == 1))}, name=str(i)) for i in range(3)]
     each = cohort.folds_of("seizure", Labels(PAST, LabelRules()))
     assert {fitting.fit_fold(inputs, fold, SMALL_FOREST, AlarmRule()).candidate.input.name for fold in each} == {"1"}
+
+
+def test_the_risk_is_calibrated_even_with_nothing_to_choose():
+    fold = cohort.folds_of("seizure", Labels(PAST, LabelRules()))[0]
+    fitted = fitting.fit_fold([cohort.candidate({"p": Simulated.make(0, PAST)})], fold, SMALL_FOREST, AlarmRule())
+    assert fitted.chosen_by == "fixed"
+    assert fitted.calibration[0] < 0.5  # votes on drift deserve little weight
+
+
+def test_the_cutoff_decides_the_window_scores():
+    low, high = (
+        cohort.score(Simulated.make(0, PAST, 1), "seizure", alarms=AlarmRule(cutoff=c)).scores for c in (0.1, 0.9)
+    )
+    assert low["auc"] == high["auc"]
+    assert low["sensitivity"] > high["sensitivity"]
+    assert low["specificity"] < high["specificity"]
+
+
+def test_a_fold_that_cannot_be_fitted_shows_in_the_status():
+    # Before the third seizure nothing is interictal, so the first chronological fold has no such class.
+    past = history(30, np.array([0.7, 2, 3.3, 12, 20, 27]) * HOUR)
+    scores = cohort.score(Simulated.make(0, past, 5), "chronological").scores
+    assert scores["status"].startswith("incomplete: 2 of 5 folds could not be fitted (no whole interictal window")
+    assert (scores["n_untested"], scores["n_seizures"]) == (2, 2)
+
+
+@pytest.mark.parametrize(("onsets_h", "can_pass"), [([4, 11], False), ([4, 11, 17, 25, 33], True)])
+def test_a_patient_may_have_too_few_seizures_to_pass(onsets_h, can_pass):
+    patient = Simulated.make(0, history(36, np.array(onsets_h) * HOUR))
+    assert (cohort.score(patient, "seizure", tries=90).scores["p_perfect"] < 0.05) == can_pass

@@ -47,6 +47,8 @@ def test_a_bundled_job_runs_to_the_end(corpus_in, tmp_path, client, name):
     if name == "all-features":
         assert set(study.features) == {"pac", "spectral", "spectrum", "spikes", "wpd", "quality"}
     elif name != "first-look":
-        assert {"shuffled", "seizure"} <= set(study.scores.protocol)
-        text = results_text(study.scores, study.table("summary"), study.table("controls"), study.job["remarks"])
+        assert {"shuffled", "seizure", "chronological"} <= set(study.scores.protocol)
+        text = results_text(study)
         assert "The paper's figures" in text
+        assert name.startswith("benslimen") or "balanced accuracy" in text
+        assert set(study.table("controls").control) == {"time-of-day", "elapsed-time", "since-seizure"}

@@ -54,8 +54,12 @@ def test_the_scheduler_sees_the_dependencies_and_stages_overlap(tmp_path, source
     jobs.run(job, threads)
     needs = {short(key): set(map(short, own)) for key, own in watcher.needs.items()}
     assert needs["features", "anna", 1] == {("convert", "anna", 1), ("ica", "anna", "components")}
-    assert needs["searches", "anna", "main power seizure SPH 0.5"] == {("features", "anna", i) for i in (0, 1)}
-    assert {need[:2] for need in needs["searches", "all patients", "main power patient SPH 0.5, fold 0"]} == {
+    assert needs["searches", "anna", "main forest power seizure SPH 0.5 preictal 3"] == {
+        ("features", "anna", i) for i in (0, 1)
+    }
+    assert {
+        need[:2] for need in needs["searches", "all patients", "main forest power patient SPH 0.5 preictal 3, fold 0"]
+    } == {
         ("features", "anna"),
         ("features", "ben"),
     }

@@ -38,13 +38,13 @@ PINNED = {
     ("features", "mine"): "ae2dd1b7e3ae3ce220a25ca1",
     ("features", "quality"): "40db749be3693cad20327af2",
     ("quality", "quality"): "46830422d5841b5c702f5ffc",
-    ("searches", "own"): "5dc6f3a5cf02d63b00932728-c486ebef",
-    ("searches", "controlled"): "3120c24ef1dfaa9ed972f648-c486ebef",
-    ("searches", "seizure"): "1a06433e114378f30406ef2a-c486ebef",
-    ("searches", "shuffled"): "b88bbe7ff8dc6e9af8986b8f-fc4aa061",
-    ("searches", "saved"): "49b651c9466752ec78c8561b",
-    ("searches", "chronological"): "bdd60a9e6f8104d64537067a-c486ebef",
-    ("searches", "patient"): "2accd9c12103396c966074ea-c486ebef",
+    ("searches", "own"): "743ab196da34d52730f5fc40-8dfa8171",
+    ("searches", "controlled"): "d952893ed3391d241a6a77bc-8dfa8171",
+    ("searches", "seizure"): "a9c53167b4195cfb5ba065d8-8dfa8171",
+    ("searches", "chronological"): "a74a6efc6b4c418505228777-8dfa8171",
+    ("searches", "saved"): "868d95489b1d7cf973d65899",
+    ("searches", "shuffled"): "970b5cbd28c387fd6c32e40a-73786251",
+    ("searches", "patient"): "d5595b39bf5f3c3725fc36fc-8dfa8171",
 }
 
 

@@ -16,7 +16,8 @@ def chromium():
 def test_the_page_opens_with_the_answer_and_needs_nothing_else(chromium, study):
     page, requests = browser.visit(chromium, study.path / "report.html")
     text = page.inner_text("body")
-    assert "of 2 patients beat chance" in text[:1500]
+    assert "No verdict on whether it predicts seizures" in text[:600]
+    assert "of 2 patients beat chance" in text[:2000]
     for words in (
         "not a medical device",
         "Shuffling windows, which is leaky",

@@ -17,6 +17,10 @@ def test_agrees_with_scikit_learn(n_classes):
     theirs = metrics.precision_recall_fscore_support(classes, predicted, average=average)[:3]
     assert [ours[name] for name in ("precision", "sensitivity", "f1")] == pytest.approx(theirs)
     assert ours["balanced_accuracy"] == pytest.approx(metrics.balanced_accuracy_score(classes, predicted))
+    even = 1 / np.bincount(classes)[classes]
+    assert ours["balanced_f1"] == pytest.approx(
+        metrics.f1_score(classes, predicted, average=average, sample_weight=even)
+    )
     ranked = probabilities[:, 1] if n_classes == 2 else probabilities
     assert ours["auc"] == pytest.approx(metrics.roc_auc_score(classes, ranked, multi_class="ovr"))
 
@@ -32,5 +36,5 @@ def test_a_known_table():
 
 def test_brier_skill():
     came = np.array([1, 0, 0, 0])
-    scores = brier_scores(came, np.array([0.5, 0, 0, 0]), np.full(4, 0.25))
+    scores = brier_scores(came, np.array([0.5, 0, 0, 0]))
     assert scores == pytest.approx({"brier": 0.0625, "brier_skill": 1 - 0.0625 / 0.1875})

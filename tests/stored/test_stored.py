@@ -43,7 +43,8 @@ def test_a_run_carries_on_in_it_without_converting_or_extracting(stored, client)
     assert jobs.snapshot(stored / "study" / "features") == values
     study = jobs.run(stored / "job.yaml", client)
     assert set(jobs.computed(study)) == {"searches"}
-    assert study.scores[["experiment", "status", "n_windows"]].equals(before[["experiment", "status", "n_windows"]])
+    same = ["experiment", "model", "preictal_min", "n_seizures", "n_windows"]
+    assert study.scores[same].equals(before[same])
     np.testing.assert_allclose(study.scores.auc, before.auc, atol=0.02)
     xr.testing.assert_equal(eeg, study.eeg)
     assert jobs.computed(jobs.run(stored / "job.yaml", None)) == {}

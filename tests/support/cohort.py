@@ -86,6 +86,5 @@ def score(patient, protocol, rules=None, training=SMALL_FOREST, alarms=None, tri
     if protocol == "shuffled":
         return scores.score_windows(cross_validation.shuffled(one, "p", training)[0][0], labels, labels.used)
     tables, records = cross_validation.held_out([one], dict(enumerate(folds_of(protocol, labels))), training, alarms)
-    fitted = [record for record in records if record["status"] == "ok"]
     predictions = pd.concat(tables).sort_values("time", ignore_index=True)
-    return scores.score_timeline(predictions, fitted, labels, labels.used, alarms, tries, seed=0)
+    return scores.score_timeline(predictions, records, labels, labels.used, alarms, tries, seed=0)

@@ -1,0 +1,47 @@
+"""Result tables laid out for reading, in the terminal and in the report."""
+
+import pandas as pd
+
+from seizdask.evaluation.protocols import PROTOCOLS
+from seizdask.study.rows import varied
+
+CONTROLS_IN_BRACKETS = "In brackets is the most that a control reaches without the signal or without real onsets."
+# The papers scored equally many windows of each class. Our leak-free folds test them all, so we reweigh.
+_AS_THE_PAPERS_WEIGH = {"accuracy": "balanced_accuracy", "f1": "balanced_f1"}
+
+
+def naming(rows: pd.DataFrame) -> list[str]:
+    """The columns that tell an experiment's rows apart, but for the protocol and the patient."""
+    return ["input", "sph_min", *varied(rows)]
+
+
+def with_controls(rows: pd.DataFrame) -> list[str | None]:
+    """Each row's AUC, and what its controls reach."""
+    return [
+        None if pd.isna(auc) else f"{auc:.2f}" + f" ({reached:.2f})" * pd.notna(reached)
+        for auc, reached in zip(rows.auc, rows.control_auc, strict=True)
+    ]
+
+
+def side_by_side(rows: pd.DataFrame, by: list[str], values: str) -> pd.DataFrame:
+    """A column for each protocol, in the order of the rows."""
+    index = rows[by].drop_duplicates()
+    for protocol, part in rows.groupby("protocol", sort=False):
+        index = index.merge(part[[*by, values]].rename(columns={values: PROTOCOLS[protocol].label}), on=by, how="left")
+    return index
+
+
+def aucs_side_by_side(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    return side_by_side(rows.assign(auc=with_controls(rows)), by, "auc")
+
+
+def published_figures(summary: pd.DataFrame) -> pd.DataFrame:
+    """A row for each figure of a paper, beside ours under each protocol."""
+    parts = []
+    for column in summary.filter(like="published_"):
+        if len(rows := summary.dropna(subset=column)):
+            score = column.removeprefix("published_")
+            ours = _AS_THE_PAPERS_WEIGH.get(score, score)
+            named = rows.assign(score=ours.replace("_", " "), published=rows[column])
+            parts.append(side_by_side(named, [*naming(summary), "score", "published"], ours))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
