@@ -1,7 +1,7 @@
 apiVersion: "v1"
 kind: "ConfigMap"
 metadata:
-  name: "seizdask-chbmit-66e50e38"
+  name: "seizdask-chbmit-6b12300d"
   namespace: "default"
 data:
   job.yaml: |
@@ -71,6 +71,8 @@ data:
       task: prediction
       model: forest
       inputs:
+      - spectral/gamma
+      - pac/beta-gamma
       - pac/*
       - spectral/*
       grid:
@@ -93,6 +95,7 @@ data:
       protocols:
       - shuffled
       - seizure
+      - chronological
       folds: 10
       embargo: 10min
       train_seizures: 2
@@ -110,6 +113,8 @@ data:
       select: false
       controls:
       - time-of-day
+      - elapsed-time
+      - since-seizure
       save_models: false
       export_events: true
       published:
@@ -159,7 +164,10 @@ data:
         threshold: 0.5
         cutoff: 0.5
       select: false
-      controls: []
+      controls:
+      - time-of-day
+      - elapsed-time
+      - since-seizure
       save_models: true
       export_events: true
       published: []
@@ -175,6 +183,8 @@ data:
         - 1.0
       sph:
       - 5min
+      - 10min
+      - 15min
       protocols:
       - shuffled
       - seizure
@@ -195,13 +205,23 @@ data:
         threshold: 0.5
         cutoff: 0.5
       select: false
-      controls: []
+      controls:
+      - time-of-day
+      - elapsed-time
+      - since-seizure
       save_models: true
       export_events: true
       published: []
     remarks:
     - The paper names the three settings that it searched, but not their values. The grid
       is ours.
+    - The paper does not say how it balanced the classes. Here a model trains on equally
+      many windows of each, drawn at random, and `shuffled` tests on that sample too.
+    - The paper's figures are those of its best inputs, picked after it had seen them
+      all. This job leads with those, and corrects its tests for every input and horizon.
+    - Each input is one band or pair on all channels, and a band's input has both its
+      peak and its median frequency. The paper does not say exactly what a forest was
+      given.
     - The paper does not say how ICA components were chosen. Here one ICA is fitted for
       each patient, and rules judge its components.
     - As in the paper, only the leading seizure of a cluster is used. The 30 min between
@@ -276,7 +296,7 @@ spec:
           claimName: "eeg-studies"
       - name: "seizdask-job"
         configMap:
-          name: "seizdask-chbmit-66e50e38"
+          name: "seizdask-chbmit-6b12300d"
           items:
           - key: "job.yaml"
             path: "job.yaml"

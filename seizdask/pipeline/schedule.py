@@ -15,7 +15,7 @@ from seizdask.store import files
 from seizdask.store.arrangement import Arrangement
 from seizdask.store.cache import ResultCache, key_of_file
 from seizdask.store.catalog import Claim
-from seizdask.store.folder import store_title
+from seizdask.store.folder import CORPUS, store_title
 from seizdask.store.state import StudyState
 
 
@@ -34,7 +34,8 @@ class Schedule:
     def __init__(self, survey: Survey, state: StudyState, attempt: Attempt) -> None:
         self.survey, folder = survey, survey.folder
         self.earlier = state.claims.get(folder.job)
-        catalog = replace(state.catalog.with_patients(survey.corpus.patients), last_job=folder.job)
+        others = [p for job, claim in state.claims.items() if job != folder.job for p in claim.stores[CORPUS].units]
+        catalog = replace(state.catalog.with_patients([*others, *survey.corpus.patients]), last_job=folder.job)
         self.wanted = Wanted(survey, catalog.patients, attempt.setbacks)
         self.claim = self._claim(attempt.setbacks)
         check_agreement(folder, self.claim, state.claims)

@@ -102,7 +102,7 @@ class ExperimentResults:
                 f"{counted(partial.groupby('patient').n_untested.max().sum(), 'seizure')}: see `status` in scores.csv."
             )
         yield from _inflation(ok)
-        for control, rows in scored(self.controls).groupby("control", sort=False):
+        for control, rows in scored(self.controls).groupby("control"):
             means = listing(
                 f"{auc:.2f} under {name}" for name, auc in rows.groupby("protocol", sort=False).auc.mean().items()
             )

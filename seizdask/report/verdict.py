@@ -47,8 +47,8 @@ def verdict(cohort: pd.DataFrame, scores: pd.DataFrame) -> str:
     how = f"{PROTOCOLS[row.protocol].opening}, and with" if row.protocol in PROTOCOLS else "With"
     corrected = f", corrected for all {row.n_tries} things tried" * bool(row.n_tries > 1)
     effect = (
-        f"{how} {described(row, scores)}, the risk before a seizure was higher than at {row.mean_rank:.0%} of the "
-        f"times in the hours around it, where chance is 50%{_interval(row)}. That rests on "
+        f"{how} {described(row, scores)}, the risk before a seizure was on average higher than at "
+        f"{row.mean_rank:.0%} of the times in the hours around it, where chance is 50%{_interval(row)}. That rests on "
         f"{counted(row.n_seizures, 'seizure')} in {row.n_people} people ({stated(row.p_cohort_adjusted)}{corrected})."
     )
     if not n_passing:
