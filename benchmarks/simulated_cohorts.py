@@ -13,9 +13,9 @@ import pandas as pd
 from scipy import ndimage, special
 
 from benchmarks.measure import scratch
+from seizdask.evaluation.cross_validation import held_out
 from seizdask.evaluation.examples import Examples
 from seizdask.evaluation.fitting import Candidate
-from seizdask.evaluation.cross_validation import held_out
 from seizdask.evaluation.settings import Input, Training
 from seizdask.scoring import folds
 from seizdask.scoring.alarms import AlarmRule, Forecast

@@ -35,22 +35,23 @@ class Spans:
     def of(cls, starts: ArrayLike = (), ends: ArrayLike = ()) -> Spans:
         """The union of the intervals given, in any order."""
         first, last = np.atleast_1d(np.asarray(starts, float), np.asarray(ends, float))
-        first, last = first[last > first], last[last > first]
-        if not len(first):
+        lasting = last > first
+        first, last = first[lasting], last[lasting]
+        if len(first) < 2:
             return cls(first, last)
         order = np.argsort(first, kind="stable")
         first, reach = first[order], np.maximum.accumulate(last[order])
         apart = first[1:] > reach[:-1] + EPSILON_S
-        return cls(first[np.r_[True, apart]], reach[np.r_[apart, True]])
+        return cls(first[np.concatenate(([True], apart))], reach[np.concatenate((apart, [True]))])
 
     def __len__(self) -> int:
         return len(self.starts)
 
     def __or__(self, other: Spans) -> Spans:
-        return Spans.of(np.r_[self.starts, other.starts], np.r_[self.ends, other.ends])
+        return Spans.of(np.concatenate((self.starts, other.starts)), np.concatenate((self.ends, other.ends)))
 
     def __invert__(self) -> Spans:
-        return Spans.of(np.r_[-np.inf, self.ends], np.r_[self.starts, np.inf])
+        return Spans.of(np.concatenate(([-np.inf], self.ends)), np.concatenate((self.starts, [np.inf])))
 
     def __and__(self, other: Spans) -> Spans:
         return ~(~self | ~other)

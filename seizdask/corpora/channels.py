@@ -30,6 +30,7 @@ _FEWEST_FOR_SCALP_EEG = 8
 Terms = tuple[tuple[int, int], ...]  # (position of a signal in its file, sign)
 
 
+@lru_cache(maxsize=8192)
 def _split(label: str) -> tuple[str, str]:
     """The electrode and its reference, in capitals, without prefix or a duplicate's counter."""
     text = " ".join(label.upper().replace("–", "-").split()).rstrip(".")

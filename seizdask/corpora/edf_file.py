@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
@@ -110,6 +112,12 @@ def _blocks(file: BinaryIO, layout: EdfHeader, signal: EdfSignal, records: Itera
         yield file.read(signal.n_samples * layout.sample_bytes)
 
 
+@lru_cache(maxsize=256)
+def _signals(described: tuple[tuple[str, int, bool], ...], record_s: Fraction) -> tuple[Signal, ...]:
+    """A corpus has few layouts. Its files share one copy of each, which is also quick to compare."""
+    return tuple(Signal(label, n_samples / record_s, is_voltage) for label, n_samples, is_voltage in described)
+
+
 def open_edf(path: Path) -> EdfFile:
     with path.open("rb", buffering=0) as file:
         layout = read_header(file)
@@ -129,7 +137,7 @@ def open_edf(path: Path) -> EdfFile:
         remarks.append(f"not read as EEG, for want of a range or a unit of voltage: {listing(unusable)}.")
     edf = EdfFile(
         path=path,
-        signals=tuple(Signal(s.label, s.n_samples / layout.record_s, _is_voltage(s)) for s in layout.signals),
+        signals=_signals(tuple((s.label, s.n_samples, _is_voltage(s)) for s in layout.signals), layout.record_s),
         stretches=stretches,
         date=start if layout.day else None,
         time_of_day=start.time() if start else None,

@@ -1,7 +1,7 @@
 """An account of every seizure: whether it was used at each horizon, and if not, why."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,11 @@ import pandas as pd
 from seizdask.columns import LEDGER
 from seizdask.evaluation.settings import Experiment, Input
 from seizdask.scoring.alarms import THRESHOLDS, AlarmRule
-from seizdask.scoring.labels import Labels, histories
+from seizdask.scoring.labels import History, Labels
 
 
-def ledger(experiments: Sequence[Experiment], recordings: pd.DataFrame, seizures: pd.DataFrame) -> pd.DataFrame:
-    known, parts = histories(recordings, seizures), []
+def ledger(experiments: Sequence[Experiment], known: Mapping[str, History], seizures: pd.DataFrame) -> pd.DataFrame:
+    parts = []
     placed = seizures.dropna(subset="onset_s").sort_values("onset_s", kind="stable")
     positions = {patient: placed.index[rows].to_numpy() for patient, rows in placed.groupby("patient").indices.items()}
     for experiment in experiments:

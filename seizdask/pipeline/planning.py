@@ -49,7 +49,7 @@ def plan(job: Job | str | os.PathLike[str], *, force: bool = False) -> Plan:
     schedule = Schedule(survey, survey.recognise_files(read_state(survey.folder)), Attempt(force))
     return Plan(
         _work(schedule),
-        ledger(survey.job.experiments, survey.recordings, survey.seizures),
+        ledger(survey.job.experiments, survey.histories, survey.seizures),
         notes_table(survey.corpus.notes),
         survey.corpus.patients,
         testable(survey.job.experiments, schedule.wanted.cases, survey.corpus.patients),

@@ -36,7 +36,7 @@ def publish(schedule: Schedule, descriptions: dict[str, pd.DataFrame], attempt: 
         return
     found = {key: read_result(folder, key) for key in keys if key not in failed}
     tables = result_tables(job.experiments, searches, found, failed, survey.corpus.person)
-    tables["seizures"] = ledger(job.experiments, survey.recordings, survey.seizures)
+    tables["seizures"] = ledger(job.experiments, survey.histories, survey.seizures)
     tables["quality"] = descriptions["quality"]
     kept, index, experiments = {}, [], {experiment.name: experiment for experiment in job.experiments}
     warned: dict[tuple[str, str], list[str]] = defaultdict(list)
