@@ -21,6 +21,7 @@ from benchmarks.simulated_cohorts import LABELS, Background, ScoredCohort, Timel
 from seizdask.evaluation.settings import Training
 from seizdask.keys import seed_for
 from seizdask.models.model import Model
+from seizdask.scoring.across_patients import scored
 from seizdask.scoring.chance import SIGNIFICANCE
 from seizdask.scoring.cohort import cohort_test, paired_test
 from seizdask.scoring.intervals import mean_interval
@@ -59,7 +60,7 @@ def per_patient(timelines: Sequence[Timeline], count: int, rng: Rng) -> Iterator
     cases = [(group, 1000 + i) for group, (most, *_) in GROUPS.items() for i in range(min(most, count))]
     with ProcessPoolExecutor() as pool:
         rows = pd.DataFrame(row for rows in pool.map(patient, *zip(*cases, strict=True), chunksize=10) for row in rows)
-    rows = rows[rows.status == "ok"].assign(
+    rows = scored(rows).assign(
         beat_chance=rows.p_adjusted < SIGNIFICANCE, random_predictor_alone=rows.p_chance < SIGNIFICANCE
     )
     groups = rows.groupby(["group", "protocol"], sort=False)

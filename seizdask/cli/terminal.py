@@ -9,8 +9,8 @@ from seizdask.report.layouts import CONTROLS_IN_BRACKETS, aucs_side_by_side, nam
 from seizdask.report.plain_text import p_text, paragraph, table_text
 from seizdask.report.summary import ExperimentResults, nothing_scored
 from seizdask.scoring.across_patients import scored
+from seizdask.study.conditions import described, headline, matching
 from seizdask.study.contents import StudyContents
-from seizdask.study.rows import described, headline, matching
 from seizdask.text import printable
 
 _MOST_ROWS = 30

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from seizdask.evaluation.protocols import PROTOCOLS, Protocol, Splitting
 from seizdask.evaluation.settings import Case, Experiment, Input
 from seizdask.scoring.folds import ALWAYS, Fold
 from seizdask.scoring.labels import CLASSES, LabelRules, Labels
+from seizdask.scoring.ranks import rankable
 from seizdask.timeline import HOUR_S, Spans
 
 COLUMNS = [
@@ -22,6 +24,7 @@ COLUMNS = [
     "person",
     "interictal_h",
     "n_tested",
+    "n_ranked",
     "reason",
 ]
 
@@ -33,6 +36,9 @@ class _Timeline:
         self.labels, self._wanted = Labels(case.history, rules), wanted
         self.spans = {name: self.labels.spans[name] & case.history.recorded for name in CLASSES[rules.task]}
         self.n_used = int(self.labels.used.sum())
+
+    def n_ranked(self, tested: Spans, onsets: np.ndarray) -> int:
+        return int(rankable(self.labels, tested, onsets, self._wanted.window_s, self._wanted.step_s).sum())
 
     def lacking(self, within: Spans) -> str:
         """The first class that has no whole window there, or ""."""
@@ -49,7 +55,7 @@ def testable(experiments: Sequence[Experiment], cases: Mapping[str, Case], patie
             for name in experiment.protocols:
                 found = dict(_outlooks(experiment, PROTOCOLS[name], rules, cases, timelines))
                 shared = experiment.name, name, rules.sph_s / 60, rules.preictal_min
-                rows += [(*shared, p, *found.get(p, (p, 0.0, 0, "no readable recording"))) for p in patients]
+                rows += [(*shared, p, *found.get(p, (p, 0.0, 0, 0, "no readable recording"))) for p in patients]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -67,26 +73,29 @@ def _outlooks(
     n_people = len({case.person for case in usable.values()})
     pooled = split(usable) if protocol.pooled and n_people > 1 else []
     for patient, case in cases.items():
-        timeline, n_listed, n_tested = timelines[patient], len(case.history.onsets), 0
+        timeline, n_listed, tested = timelines[patient], len(case.history.onsets), Spans.of()
         reason = (
             protocol.obstacle(timeline.n_used, n_listed, n_people, experiment.training) if n_listed else "no seizures"
         )
         if not reason and (lacking := timeline.lacking(ALWAYS)):
             reason = f"no {lacking} time"
         elif not reason and protocol.leaky:
-            n_tested = timeline.n_used
+            tested = ALWAYS
         elif not reason:
-            n_tested, reason = _tested(patient, pooled or split({patient: case}), timelines)
-        yield patient, (case.person, timeline.spans["interictal"].total_s / HOUR_S, n_tested, reason)
+            tested, reason = _tested(patient, pooled or split({patient: case}), timelines)
+        onsets = case.history.onsets[timeline.labels.used & tested.hold(case.history.onsets)]
+        n_ranked = 0 if protocol.no_cohort_test or rules.task == "detection" else timeline.n_ranked(tested, onsets)
+        yield patient, (case.person, timeline.spans["interictal"].total_s / HOUR_S, len(onsets), n_ranked, reason)
 
 
-def _tested(patient: str, folds: list[Fold], timelines: Mapping[str, _Timeline]) -> tuple[int, str]:
+def _tested(patient: str, folds: list[Fold], timelines: Mapping[str, _Timeline]) -> tuple[Spans, str]:
+    """The test time of the folds that can be fitted, or why there is none."""
     tested, timeline = Spans.of(), timelines[patient]
     for fold in folds:
         if patient in fold.test and any(not timelines[p].lacking(spans) for p, spans in fold.train.items()):
             tested |= fold.test[patient]
     if not len(tested):
-        return 0, "no fold has every class to train on"
+        return Spans.of(), "no fold has every class to train on"
     if lacking := timeline.lacking(tested):
-        return 0, f"no {lacking} time to test on"
-    return int((timeline.labels.used & tested.hold(timeline.labels.history.onsets)).sum()), ""
+        return Spans.of(), f"no {lacking} time to test on"
+    return tested, ""

@@ -79,14 +79,13 @@ def _difference(own: Claim, other: Claim) -> tuple[str, str] | None:
 
 
 def gone_from_source(survey: Survey, seen: Seen) -> list[str]:
-    """The patients, files and seizures that earlier runs found and this one does not. Narrowing a job loses none."""
+    """The patients, files and seizures that earlier runs could read and this one cannot. Narrowing a job loses none."""
     corpus, now = survey.corpus, seizures_by_file(survey.recordings, survey.seizures)
-    unreadable = {note.subject for note in corpus.failures}
     patients = [p for p in seen if p not in corpus.patients] if not survey.job.corpus.patients else []
     files, seizures = [], {}
     for patient in corpus.patients:
         before, own = seen.get(patient, {}), now.get(patient, {})
-        files += [file for file in before if file not in own and file not in unreadable]
+        files += [file for file in before if file not in own]
         if lost := sum(max(0, before.get(file, 0) - count) for file, count in own.items()):
             seizures[patient] = lost
     parts = [

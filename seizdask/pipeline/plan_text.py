@@ -68,7 +68,7 @@ def _outlook(outlook: pd.DataFrame) -> Iterator[str]:
     people = {}
     for protocol, rows in first.groupby("protocol", sort=False):
         tested = rows[rows.n_tested > 0]
-        people[protocol] = tested.person.nunique()
+        people[protocol] = rows[rows.n_ranked > 0].person.nunique()
         # How many seizures each has is in the table, so those who have too few are named together.
         reasons = rows.reason.str.replace(
             r"^\d+ usable seizures? of \d+; \w+ needs (\d+)", r"under \1 usable seizures", regex=True
@@ -80,3 +80,5 @@ def _outlook(outlook: pd.DataFrame) -> Iterator[str]:
         yield f"{protocol}{where}: {count if len(tested) else 'NOTHING'}.{''.join(left_out)}"
     if start.preictal_min and (obstacle := cohort_obstacle(people)):
         yield f"The cohort test cannot be given: {obstacle}"
+    elif start.preictal_min:
+        yield f"The cohort test will rank {counted(first.n_ranked.sum(), 'seizure')} of {max(people.values())} people."

@@ -12,7 +12,6 @@ from seizdask.pipeline.schedule import Attempt, Schedule
 from seizdask.pipeline.survey import Survey
 from seizdask.store import files
 from seizdask.store.cache import key_of_file
-from seizdask.store.catalog import Claim
 from seizdask.store.folder import store_title
 from seizdask.store.lock import holding
 from seizdask.store.state import StudyState, read_state, seizures_by_file, take_over
@@ -39,33 +38,27 @@ def prune(job: Job, dry_run: bool) -> Pruned:
             )
         gone = gone_from_source(survey, earlier.seen)
         schedule = Schedule(survey, _with_rows_closed_up(state, survey), Attempt())
-        # What the last run made in place of something that failed is still this job's.
         is_unchanged = schedule.claim.request == earlier.request
         if gone and not is_unchanged:
             raise SeizdaskError(
                 f"Gone from the source since an earlier run: {'; '.join(gone)}. If the source is not wholly mounted, "
                 "pruning would delete work that is still needed. Mend it, or if that is meant, run the job first."
             )
-        kept = tuple(sorted(earlier.keys | set(schedule.claim.kept))) if is_unchanged else schedule.claim.kept
-        claim = replace(schedule.claim, kept=kept, seen=seizures_by_file(survey.recordings, survey.seizures))
+        # What the last run made in place of something that failed is still this job's, and stays where it is.
+        claim = replace(
+            earlier if is_unchanged else schedule.claim, seen=seizures_by_file(survey.recordings, survey.seizures)
+        )
         in_use = set[str]().union(*(each.keys for each in (state.claims | {job.name: claim}).values()))
         sizes = _unused_bytes(schedule, in_use)
         if not dry_run:
             take_over(folder, state)
-            if not is_unchanged or _has_no_stand_ins(earlier, claim):
+            if claim.stores == schedule.claim.stores:
                 schedule.settle(())
-            else:
-                claim = replace(earlier, seen=claim.seen)
             claim.write(folder)
             for place in (folder.aside, folder.kept):
                 files.remove(place, [name for name in files.list_files(place) if key_of_file(name) not in in_use])
             files.remove(folder.work, _FORMAT_1_RECORDS)
     return Pruned(sizes, gone)
-
-
-def _has_no_stand_ins(earlier: Claim, now: Claim) -> bool:
-    """A shard without an unreadable file stands in for the whole one, and stays in its place."""
-    return earlier.stores == now.stores
 
 
 def _with_rows_closed_up(state: StudyState, survey: Survey) -> StudyState:

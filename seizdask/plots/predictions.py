@@ -30,8 +30,9 @@ from seizdask.plots.style import (
 from seizdask.scoring.across_patients import scored
 from seizdask.scoring.alarms import Forecast
 from seizdask.scoring.labels import Labels
+from seizdask.study.conditions import described, matching
 from seizdask.study.core import Study
-from seizdask.study.rows import described, matching, rows_where
+from seizdask.study.rows import rows_where
 from seizdask.timeline import HOUR_S
 
 _ALARM_STYLE = {

@@ -25,8 +25,9 @@ from seizdask.plots.style import (
 )
 from seizdask.schema import BANDS_HZ
 from seizdask.scoring.across_patients import GROUP, scored
+from seizdask.study.conditions import described, matching
 from seizdask.study.core import Study
-from seizdask.study.rows import described, matching, rows_where
+from seizdask.study.rows import rows_where
 
 _MOST_BARS = 24
 _NO_CONTROL = "0.5; no control was run"

@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from seizdask.errors import SeizdaskError
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.scoring.across_patients import scored
+from seizdask.study.conditions import described, headline
 from seizdask.study.core import Study
-from seizdask.study.rows import described, headline, rows_where
+from seizdask.study.rows import rows_where
 from seizdask.timeline import HOUR_S
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (

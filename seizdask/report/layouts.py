@@ -3,7 +3,7 @@
 import pandas as pd
 
 from seizdask.evaluation.protocols import PROTOCOLS
-from seizdask.study.rows import varied
+from seizdask.study.conditions import varied
 
 CONTROLS_IN_BRACKETS = "In brackets is the most that a control reaches without the signal or without real onsets."
 # The papers scored equally many windows of each class. Our leak-free folds test them all, so we reweigh.

@@ -15,8 +15,8 @@ from seizdask.evaluation.settings import BASELINE, SELECTED
 from seizdask.report.verdict import against_others, cohort_obstacle, leading_row, verdict
 from seizdask.scoring.across_patients import GROUP, scored
 from seizdask.scoring.chance import SIGNIFICANCE
+from seizdask.study.conditions import described, headline, matching
 from seizdask.study.contents import StudyContents
-from seizdask.study.rows import described, headline, matching
 
 SIMULATED = "The data is SIMULATED. No figure here comes from a patient."
 NOT_A_DEVICE = "seizdask is research software, not a medical device. Do not use it to care for a patient."

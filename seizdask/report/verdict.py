@@ -12,7 +12,7 @@ from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.report.plain_text import p_text
 from seizdask.scoring.chance import SIGNIFICANCE
 from seizdask.scoring.cohort import LEAST_PEOPLE
-from seizdask.study.rows import described, first_choice
+from seizdask.study.conditions import described, first_choice
 
 
 def stated(p: float) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -165,9 +165,6 @@ class Labels:
         """Each window's class in the task, or −1."""
         names = CLASSES[self.rules.task]
         return np.array([names.index(s) if s in names else -1 for s in STATES], np.int8)[self.states(starts, window_s)]
-
-    def at_horizon(self, sph_s: float) -> Labels:
-        return Labels(self.history, replace(self.rules, sph_s=sph_s))
 
 
 def with_invented_onsets(labels: Labels, rng: np.random.Generator) -> History:

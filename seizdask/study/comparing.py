@@ -13,8 +13,9 @@ from seizdask.scoring.across_patients import GROUP, scored
 from seizdask.scoring.ranked import Side, differences
 from seizdask.store.folder import StudyFolder
 from seizdask.store.results import Results
+from seizdask.study.conditions import matching
 from seizdask.study.contents import StudyContents
-from seizdask.study.rows import matching, rows_where
+from seizdask.study.rows import rows_where
 
 
 def compare(study: StudyContents, a: Mapping[str, Any], b: Mapping[str, Any]) -> pd.Series:

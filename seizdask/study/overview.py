@@ -8,8 +8,8 @@ from seizdask.corpora.tables import patients_table
 from seizdask.errors import counted
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.store.folder import CORPUS, feature_store
+from seizdask.study.conditions import varied
 from seizdask.study.contents import StudyContents
-from seizdask.study.rows import varied
 from seizdask.timeline import HOUR_S
 
 

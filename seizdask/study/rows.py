@@ -1,13 +1,10 @@
-"""Choose rows of the result tables, and name the choice."""
+"""Choose rows of the result tables."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from seizdask.errors import SeizdaskError, suggestion
-from seizdask.evaluation.settings import SELECTED
-from seizdask.scoring.across_patients import GROUP, scored
 
 
 def rows_where(table: pd.DataFrame, **chosen: Any) -> pd.DataFrame:
@@ -22,40 +19,3 @@ def rows_where(table: pd.DataFrame, **chosen: Any) -> pd.DataFrame:
             )
         table = matching
     return table
-
-
-def headline(scores: pd.DataFrame) -> dict[str, Any]:
-    """The condition to show first. It is fixed by the job's order, never by which scored best."""
-    rows = scored(scores) if len(scored(scores)) else scores
-    rows = rows[rows.experiment == rows.experiment.iloc[0]]
-    honest = rows[~rows.leaky]
-    return first_choice(honest if len(honest) else rows)[GROUP].to_dict()
-
-
-def first_choice(rows: pd.DataFrame) -> pd.Series:
-    """The row that was chosen on training data, or else the first."""
-    selected = rows[rows.input == SELECTED]
-    return (selected if len(selected) else rows).iloc[0]
-
-
-def matching(table: pd.DataFrame, condition: Mapping[str, Any], *ignored: str) -> pd.DataFrame:
-    """The rows of a condition, of which there may be none."""
-    for name in (name for name in GROUP if name not in ignored):
-        table = table[table[name].isna() if pd.isna(condition[name]) else table[name] == condition[name]]
-    return table
-
-
-def varied(rows: pd.DataFrame) -> list[str]:
-    """Which of `model` and `preictal_min` are needed to tell apart the rows of one experiment."""
-    plain = rows[rows.input != SELECTED]
-    return [name for name in ("model", "preictal_min") if (plain.groupby("experiment")[name].nunique() > 1).any()]
-
-
-def described(row: Mapping[str, Any], scores: pd.DataFrame) -> str:
-    """A condition in words, as far as it differs from the others of its experiment in `scores`."""
-    if row["input"] == SELECTED:
-        return "what was chosen on training data"
-    telling = varied(scores[scores.experiment == row["experiment"]])
-    text = f"{row['model']} on " * ("model" in telling) + row["input"]
-    text += f" at SPH {row['sph_min']:g} min" * bool(row["preictal_min"])
-    return text + f" with {row['preictal_min']:g} min preictal" * ("preictal_min" in telling)

@@ -66,3 +66,9 @@ def test_a_job_that_has_not_run_prunes_nothing(growing):
         prune(seizdask.load_job(growing.job("new")), dry_run=False)
     with pytest.raises(seizdask.SeizdaskError, match="has not run in"):
         prune(seizdask.load_job(growing.job(), settings={"name": "typo"}), dry_run=False)
+
+
+def test_it_does_not_take_a_file_that_cannot_be_read_for_one_that_is_unwanted(growing):
+    (growing.source / "ben" / "1.edf").write_bytes(b"")
+    with pytest.raises(seizdask.SeizdaskError, match=r"1 file \(ben/1.edf\)"):
+        prune(seizdask.load_job(growing.job()), dry_run=False)

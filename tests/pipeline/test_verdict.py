@@ -54,6 +54,10 @@ def test_the_planted_change_passes_and_nothing_else_does(cohort):
     assert (table.p_cohort_adjusted >= table.p_cohort).all()
 
 
+def test_the_plan_foresaw_how_many_seizures_are_ranked(cohort):
+    assert "The cohort test will rank 14 seizures of 7 people" in str(seizdask.plan(cohort.path.parent / "job.yaml"))
+
+
 def test_the_verdict_leads_the_summary_and_the_report(cohort):
     text = said(cohort)
     assert text.startswith("Experiment main: Yes, it predicts seizures better than chance. Trained on the past alone")

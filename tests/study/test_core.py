@@ -21,6 +21,12 @@ def test_importing_the_package_imports_no_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def test_opening_a_study_imports_no_kernel(plain):
+    code = "import sys, seizdask; seizdask.open_study(sys.argv[1]).scores; "
+    code += "print({'numba', 'scipy.stats'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code, plain.path], text=True).strip() == "set()"
+
+
 @pytest.mark.parametrize(
     ("slices", "start_s", "stop_s"),
     [
