@@ -27,6 +27,8 @@ _CONFIG: dict[str, Any] = {
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
+    # A worker's death counts against every task that it holds, so it holds none but the one that it runs.
+    "distributed.scheduler.worker-saturation": 1.0,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.system-monitor.interval": "2s",
@@ -91,18 +93,24 @@ def dashboard_address(spec: ClusterSpec) -> str | None:
 def _local_cluster(spec: ClusterSpec) -> Iterator[LocalCluster]:
     workers, memory = local_size(spec)
     dashboard = dashboard_address(spec)
-    with _main_hidden(), LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        memory_limit=memory,
-        host="127.0.0.1",
-        # Even without a dashboard the scheduler serves HTTP, and by default on every interface.
-        dashboard_address=dashboard or "127.0.0.1:0",
-        scheduler_kwargs={"dashboard": bool(dashboard)},
-        worker_dashboard_address="127.0.0.1:0",
-        silence_logs=logging.CRITICAL,
-        preload=["seizdask.cluster.worker_setup"],
-    ) as cluster:  # fmt: skip
+    # By default, a worker that takes 15 s to restart is given up.
+    patience = dask.config.set({"distributed.deploy.lost-worker-timeout": f"{spec.wait_s}s"})
+    with (
+        patience,
+        _main_hidden(),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=memory,
+            host="127.0.0.1",
+            # Even without a dashboard the scheduler serves HTTP, and by default on every interface.
+            dashboard_address=dashboard or "127.0.0.1:0",
+            scheduler_kwargs={"dashboard": bool(dashboard)},
+            worker_dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+            preload=["seizdask.cluster.worker_setup"],
+        ) as cluster,
+    ):
         yield cluster
 
 

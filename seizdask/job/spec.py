@@ -278,7 +278,7 @@ def _as_mapping(given: Any) -> Any:
 
 def _job_name(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9]([\w.-]{0,78}\w)?", text, re.ASCII):
-        raise ValueError(f"{text[:90]!r} cannot name a folder everywhere. Use up to 80 letters, digits, - and _.")
+        raise ValueError(f"{text[:90]!r} cannot name a folder everywhere. Use up to 80 of a to z, digits, - and _.")
     return text
 
 

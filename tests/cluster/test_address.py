@@ -1,6 +1,8 @@
+import shutil
 import sys
 from dataclasses import replace
 
+import dask
 import pytest
 import trustme
 
@@ -11,6 +13,7 @@ from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.store.folder import StudyFolder
 from seizdask.store.lock import Lease, holding
 from tests.support import jobs
+from tests.support.edf import write_hollow
 from tests.support.processes import free_ports, is_listening, started, wait_for
 
 DASK = [sys.executable, "-m", "dask"]
@@ -56,6 +59,19 @@ def test_a_task_that_kills_its_worker_once_is_run_again(tmp_path, source, plain)
     study = jobs.run(jobs.write_job(tmp_path, source, features=features, cluster={"workers": 1}), None)
     assert (tmp_path / "died").exists()
     jobs.assert_same_scores(study, plain)
+
+
+def test_a_task_that_always_kills_its_worker_spoils_no_other_patient(tmp_path, source, plain):
+    own = shutil.copytree(source, tmp_path / "source")
+    write_hollow(own / "cleo" / "1.edf", seconds=100, rate=128)
+    (tmp_path / "lab.py").write_text(
+        "import os\ndef fatal(x, rate_hz):\n    return x.max(-1) if x.std() > 1 else os._exit(1)\n"
+    )
+    features = jobs.FEATURES | {"mine": {"use": "lab:fatal"}}
+    with dask.config.set({"distributed.scheduler.allowed-failures": 1}):
+        study = jobs.run(jobs.write_job(tmp_path, own, features=features, cluster={"workers": 1}), None)
+    assert set(study.failures.unit.str.partition(",")[0]) == {"cleo"}
+    assert study.scores.auc[:2].equals(plain.scores.auc)
 
 
 def test_a_worker_must_see_the_data_and_have_the_same_versions(tmp_path, client):
