@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-from zarr.storage import FsspecStore, LocalStore, WrapperStore
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore, LocalStore
 
 from seizdask.errors import StudyChanged
 from seizdask.store.arrays import Unit, storage_options
@@ -32,25 +33,33 @@ class Expected:
         return (self.marks / unit.mark(self.keys[unit])).exists()
 
 
-class GuardedStore(WrapperStore[Any]):
-    """A unit's mark goes before its files do. So a file that is read while the mark stands is the right one."""
+class GuardedStore(Store):
+    """A unit's mark goes before its files do. So a file that is read while the mark stands is the right one.
 
-    def __init__(self, store: Any, expected: Expected) -> None:
-        super().__init__(store)
+    This is no WrapperStore, which would pass Zarr's other ways of reading straight on. Here all go through `get`.
+    """
+
+    supports_writes = supports_deletes = False
+    supports_listing = True
+
+    def __init__(self, path: Path, expected: Expected) -> None:
+        super().__init__(read_only=True)
         self.expected = expected
+        self._store: Store = (
+            FsspecStore.from_url(str(path), storage_options(path), read_only=True)
+            if is_remote(path)
+            else LocalStore(path, read_only=True)
+        )
 
-    @classmethod
-    def at(cls, path: Path, expected: Expected) -> Self:
-        if is_remote(path):
-            return cls(FsspecStore.from_url(str(path), storage_options(path), read_only=True), expected)
-        return cls(LocalStore(path, read_only=True), expected)
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GuardedStore) and (self._store, self.expected) == (other._store, other.expected)
 
-    def _with_store(self, store: Any) -> Self:
-        return type(self)(store, self.expected)
+    def __str__(self) -> str:
+        return str(self._store)
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         expected, parts = self.expected, key.split("/")
-        if parts[0] not in expected.variables or parts[1] != "c":
+        if parts[0] not in expected.variables or parts[1:2] != ["c"]:
             return await self._store.get(key, prototype, byte_range)
         unit = Unit(expected.rows[int(parts[2])], int(parts[-1]))
         if expected.keys is not None and unit not in expected.keys:
@@ -65,3 +74,24 @@ class GuardedStore(WrapperStore[Any]):
 
     async def _ask(self, question: Callable[[Unit], bool], unit: Unit) -> bool:
         return await asyncio.to_thread(question, unit) if is_remote(self.expected.marks) else question(unit)
+
+    async def get_partial_values(self, prototype: Any, key_ranges: Any) -> Any:
+        return [await self.get(key, prototype, byte_range) for key, byte_range in key_ranges]
+
+    async def exists(self, key: str) -> bool:
+        return await self._store.exists(key)
+
+    async def set(self, key: str, value: Any) -> None:
+        self._check_writable()
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+
+    def list(self) -> AsyncIterator[str]:
+        return self._store.list()
+
+    def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        return self._store.list_prefix(prefix)
+
+    def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        return self._store.list_dir(prefix)

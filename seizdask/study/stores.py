@@ -58,7 +58,7 @@ class Stores:
             self.check_unchanged(store)
             raise SeizdaskError(f"{path} has not been written yet. Run the job.")
         expected = Expected(folder.root, folder.marks(store), frozenset(self._state.catalog.stores[store].variables))
-        maps = xr.open_zarr(GuardedStore.at(path, expected), chunks=None, zarr_format=3)
+        maps = xr.open_zarr(GuardedStore(path, expected), chunks=None, zarr_format=3)
         rows = {str(patient): row for row, patient in enumerate(maps.patient.to_numpy())}
         patients = [patient for patient in claim.units if patient in rows]
         expected.rows = [rows[patient] for patient in patients]
