@@ -9,7 +9,7 @@ import pandas as pd
 import seizdask
 from benchmarks.measure import argument, linked_corpus, run, scratch, show, versions, write_job
 
-FILES = [4, 4, 5, 6, 8, 10, 16, 21]  # the first so many of the case, for each patient
+FILES = [4, 4, 4, 5, 5, 6, 8, 16]  # the first so many of the case, for each patient
 EXPERIMENT = {
     "inputs": ["pac/beta-gamma", "spectral/gamma"],
     "grid": {"n_estimators": [20, 40], "max_depth": [5, 10]},
@@ -45,7 +45,7 @@ def main() -> None:
             job = write_job(folder / name, corpus=corpus, experiments=[EXPERIMENT])
             first = run(job, env=env)  # this one also compiles the kernels
             show(f"{name}, peak GB of the client and scheduler", first.client_gb)
-            idle = min((run(job, env=env) for _ in range(5)), key=lambda ran: ran.cpu_s)
+            idle = min((run(job, env=env) for _ in range(4)), key=lambda ran: ran.cpu_s)
             show(f"{name}, an idle rerun", f"{idle.cpu_s:.2f} CPU s, {idle.client_gb:.3f} GB")
             busy = subprocess.check_output([sys.executable, "-c", WATCHED, job], env=env, text=True)
             show(f"{name}, two workers are busy from the first task to the last", busy)

@@ -46,8 +46,8 @@ def write_json(path: Path, content: object) -> None:
 def read_json(path: Path) -> Any:
     """None if the file is absent or is not JSON."""
     try:
-        return json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return json.loads(read_if_there(path) or b"")
+    except ValueError:
         return None
 
 
@@ -71,7 +71,8 @@ def parquet_attachment(data: bytes) -> Any:
 
 def read_if_there(path: Path) -> bytes | None:
     try:
-        return path.read_bytes()
+        # Opening a file on S3 asks for its size first, and then fails if it has been replaced, as the lease often is.
+        return s3_of(path).cat_file(str(path)) if is_remote(path) else path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         return None
 

@@ -31,8 +31,9 @@ def locate(text: str | Path, base: Path | None = None) -> Path:
     from upath import UPath
 
     # Other processes write to the same place, so a remembered listing would go stale. The default
-    # read-ahead would fetch 50 MB for every header.
-    return cast(Path, UPath(f"s3://{url[2].rstrip('/')}", use_listings_cache=False, default_block_size=1 << 16))
+    # read-ahead would fetch 50 MB for every header. A whole file is read in one request, so it is of one version.
+    options = {"use_listings_cache": False, "default_block_size": 1 << 16, "max_concurrency": 1}
+    return cast(Path, UPath(f"s3://{url[2].rstrip('/')}", **cast(Any, options)))
 
 
 def is_remote(path: Path) -> bool:

@@ -59,6 +59,12 @@ def test_a_study_on_s3_has_one_writer(s3):
             pass
 
 
+def test_a_lease_can_be_read_while_it_is_renewed(s3, monkeypatch):
+    monkeypatch.setattr(lock, "RENEW_S", 0.001)
+    with lock.holding(StudyFolder(locate("s3://eeg/renewed"))) as lease:
+        assert all(lease.is_held() for _ in range(60))
+
+
 @pytest.mark.parametrize(
     ("url", "output", "message"),
     [

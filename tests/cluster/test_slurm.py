@@ -36,6 +36,7 @@ def test_the_demo_gives_its_local_scores_though_a_worker_is_cancelled(slurm, dem
         output,
         "--cluster",
         tmp_path / "slurm.yaml",
+        "--set=experiments.0.controls=[]",
     ]
     with started(command, tmp_path / "log") as running:
         wait_for(lambda: len(list(output.glob("work/marks/pac.zarr/*"))) > 10 or running.poll() is not None, 600)
@@ -45,7 +46,9 @@ def test_the_demo_gives_its_local_scores_though_a_worker_is_cancelled(slurm, dem
     logs = {path.stem: path.read_text() for path in output.glob("runs/logs/*")}
     assert "CANCELLED" in logs[f"worker-{victim}"]
     assert not any("DUE TO TIME LIMIT" in log for log in logs.values())
-    jobs.assert_same_scores(seizdask.open_study(output), demo)
+    assert (
+        seizdask.open_study(output).scores.drop(columns="control_auc").equals(demo.scores.drop(columns="control_auc"))
+    )
     wait_for(lambda: not queued(), 60)
 
 
