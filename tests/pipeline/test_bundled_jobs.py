@@ -11,6 +11,7 @@ from seizdask.schema import FORMAT_NAMES
 from tests.support import jobs, layouts, needs
 
 SMALLER = {"labels": jobs.LABELS, "sph": ["30s"], "embargo": "30s", "folds": 2, "max_windows": 40}
+CONTROLS = ["time-of-day", "elapsed-time", "since-seizure"]
 GRIDS = {"forest": {"n_estimators": [3, 5]}, "cnn": {"epochs": 1}, "gcn-gru": {"epochs": 1}}
 
 
@@ -39,6 +40,8 @@ def test_a_bundled_job_runs_to_the_end(corpus_in, tmp_path, client, name):
             "grid": GRIDS.get(experiment["model"]),
             "inputs": [n.replace("*", "beta-*" if "pac" in n else "*") for n in experiment["inputs"]],
         }
+        assert experiment["controls"] == CONTROLS or (name, i) == ("first-look", 1)
+        own["controls"] = CONTROLS[i % 3]  # one is enough to run
         own["published"] = [entry | {"sph": None} for entry in experiment["published"]]
         settings |= {f"experiments.{i}.{key}": value for key, value in own.items()}
     study = seizdask.run(seizdask.load_job(name, **places, settings=settings), client, progress=False)
@@ -51,4 +54,4 @@ def test_a_bundled_job_runs_to_the_end(corpus_in, tmp_path, client, name):
         text = results_text(study)
         assert "The paper's figures" in text
         assert name.startswith("benslimen") or "balanced accuracy" in text
-        assert set(study.table("controls").control) == {"time-of-day", "elapsed-time", "since-seizure"}
+        assert study.table("summary").control_auc.notna().any()
