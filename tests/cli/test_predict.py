@@ -36,9 +36,12 @@ def test_a_saved_model_gives_what_the_studys_own_path_gives(seizdask, tmp_path, 
     assert ran.status == 0, ran.err
     assert "not a medical device" in ran.out
     ours, theirs = pd.read_csv("risk.csv"), both.predictions_for(patient="ben")
-    np.testing.assert_allclose(
-        ours[["time", "probability", "risk"]], theirs[["time", "probability", "risk"]], atol=1e-6
-    )
+    np.testing.assert_allclose(ours[["time", "probability"]], theirs[["time", "probability"]], atol=1e-6)
+    # The final model is calibrated on inner folds over anna's seizures. A fold over one person has none.
+    slope, intercept = json.loads(zipfile.Path(saved, "model.json").read_text())["calibration"]
+    votes = theirs.probability.astype(float).clip(0.001, 0.999)
+    np.testing.assert_allclose(ours.risk, 1 / (1 + np.exp(-intercept) * (votes / (1 - votes)) ** -slope), atol=1e-4)
+    assert slope != 1 or model == "spike-rate"
     if model == "forest":
         # `predict` knows of no seizure, so it also raises alarms in the minutes after one.
         assert (
