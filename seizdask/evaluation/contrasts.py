@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,21 +13,14 @@ import pandas as pd
 from seizdask import columns
 from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.protocols import PROTOCOLS
+from seizdask.evaluation.search import Condition
 from seizdask.evaluation.settings import BASELINE, SELECTED, Experiment
 from seizdask.scoring.ranked import Side, cohort_rows, differences, holm
 
 _SEVERAL = -1.0  # in place of NaN, which equals nothing
 
 
-class _Row(NamedTuple):
-    control: str
-    experiment: str
-    input: str
-    protocol: str
-    sph_min: float
-    model: str
-    preictal_min: float
-
+class _Row(Condition):
     @property
     def setting(self) -> tuple[str, str]:
         return self.experiment, self.protocol
@@ -41,8 +35,12 @@ class _Row(NamedTuple):
 
 
 def _rows(table: pd.DataFrame) -> list[_Row]:
-    named = table.reindex(columns=_Row._fields).astype({"control": object}).fillna({"control": ""})
-    return list(map(_Row._make, named.fillna(_SEVERAL).itertuples(index=False)))
+    named = (
+        table.reindex(columns=[field.name for field in fields(_Row)])
+        .astype({"control": object})
+        .fillna({"control": ""})
+    )
+    return [_Row(*row) for row in named.fillna(_SEVERAL).itertuples(index=False)]
 
 
 def control_auc(rows: pd.DataFrame, controls: pd.DataFrame, by: list[str]) -> list[float]:
@@ -87,7 +85,7 @@ def comparisons_table(
             if other != row and other in sides:
                 compared = differences(sides[row], sides[other], person, experiment.training.seed)
                 found.append(
-                    row._asdict()
+                    row.columns()
                     | {"against": against, "against_input": other.input, "against_model": other.model}
                     | compared
                 )
@@ -98,9 +96,9 @@ def comparisons_table(
 
 
 def _firsts(row: _Row, experiment: Experiment) -> Iterator[tuple[str, _Row]]:
-    yield "first horizon", row._replace(sph_min=experiment.horizons[0].sph_s / 60)
-    yield "first model", row._replace(model=str(experiment.models[0].source))
-    yield "first preictal", row._replace(preictal_min=experiment.horizons[0].preictal_min)
+    yield "first horizon", replace(row, sph_min=experiment.horizons[0].sph_s / 60)
+    yield "first model", replace(row, model=str(experiment.models[0].source))
+    yield "first preictal", replace(row, preictal_min=experiment.horizons[0].preictal_min)
 
 
 def _sides(scores: pd.DataFrame, ranks: pd.DataFrame) -> dict[_Row, Side]:

@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 
+import pandas as pd
+
 from seizdask.cluster.workers import Workers
 from seizdask.corpora.model import Note
 from seizdask.errors import RunStopped, listing
+from seizdask.pipeline.descriptions import save_descriptions
 from seizdask.pipeline.graphs import Failure, Graphs
 from seizdask.pipeline.record import RunRecord
 from seizdask.pipeline.schedule import Attempt, Schedule
 from seizdask.pipeline.tasks import STAGES, Task
 from seizdask.progress import progress
+from seizdask.store.cache import ResultCache
 from seizdask.store.folder import CORPUS
 from seizdask.store.workspace import Workspace
 
@@ -28,8 +32,8 @@ class Computation:
     until: str | None
     unreadable: list[Note] = field(default_factory=list)
 
-    def run(self, schedule: Schedule) -> Schedule:
-        """Gives the schedule that was carried out to its end.
+    def run(self, schedule: Schedule) -> tuple[Schedule, dict[str, pd.DataFrame]]:
+        """Gives the schedule that was carried out to its end, and the tables that describe its corpus.
 
         After a failure the job is planned again without what failed: a shard without its unreadable file, or
         the folds over people without the patient who has no values.
@@ -42,12 +46,16 @@ class Computation:
             schedule.cache.discard_scores({search.fit_key for search in schedule.wanted.searches.todo})
         while True:
             self.workspace.lease.check()
-            state = schedule.settle(schedule.survey.layouts if "features" in stages else [CORPUS])
+            state, tables = schedule.settle(schedule.survey.layouts if "features" in stages else [CORPUS])
+            schedule.claim.write(self.workspace.folder)
             due = [task for task in schedule.tasks if task.work and task.stage in stages]
             if not due or self._execute(due, schedule):
                 self.workspace.lease.check()
                 schedule.arrangement.declare_complete()
-                return schedule
+                if due or self.unreadable:
+                    unreadable = sorted(set(self.unreadable), key=str)
+                    tables = save_descriptions(schedule.wanted, ResultCache(self.workspace.folder), unreadable)
+                return schedule, tables
             schedule = Schedule(schedule.survey, state, self.attempt)
 
     def _execute(self, due: list[Task], schedule: Schedule) -> bool:

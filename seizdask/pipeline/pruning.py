@@ -11,7 +11,6 @@ from seizdask.pipeline.claims import gone_from_source
 from seizdask.pipeline.schedule import Attempt, Schedule
 from seizdask.pipeline.survey import Survey
 from seizdask.store import files
-from seizdask.store.cache import key_of_file
 from seizdask.store.folder import store_title
 from seizdask.store.lock import holding
 from seizdask.store.state import StudyState, read_state, seizures_by_file, take_over
@@ -48,15 +47,15 @@ def prune(job: Job, dry_run: bool) -> Pruned:
         claim = replace(
             earlier if is_unchanged else schedule.claim, seen=seizures_by_file(survey.recordings, survey.seizures)
         )
-        in_use = set[str]().union(*(each.keys for each in (state.claims | {job.name: claim}).values()))
+        in_use = schedule.keys_in_use(claim)
         sizes = _unused_bytes(schedule, in_use)
         if not dry_run:
             take_over(folder, state)
             if claim.stores == schedule.claim.stores:
                 schedule.settle(())
             claim.write(folder)
-            for place in (folder.aside, folder.kept):
-                files.remove(place, [name for name in files.list_files(place) if key_of_file(name) not in in_use])
+            for place, names in schedule.unused_files(in_use).items():  # settling has set more aside
+                files.remove(place, names)
             files.remove(folder.work, _FORMAT_1_RECORDS)
     return Pruned(sizes, gone)
 
@@ -74,7 +73,7 @@ def _unused_bytes(schedule: Schedule, in_use: set[str]) -> dict[str, int]:
         store_title(store): sum(size for key, size in sizes.items() if key not in in_use)
         for store, sizes in schedule.arrangement.leaving_bytes().items()
     }
-    for what, place in [("signal and feature values set aside", folder.aside), ("predictions and models", folder.kept)]:
-        unused = [name for name in files.list_files(place) if key_of_file(name) not in in_use]
-        found[what] = sum(files.sizes(place, unused).values())
+    unused = schedule.unused_files(in_use)
+    found["signal and feature values set aside"] = sum(unused[folder.aside].values())
+    found["predictions and models"] = sum(unused[folder.kept].values())
     return {what: size for what, size in found.items() if size}

@@ -13,7 +13,6 @@ from seizdask.cluster.workers import Workers
 from seizdask.errors import RunStopped, SeizdaskError, counted
 from seizdask.job.load import Job, load_job
 from seizdask.pipeline.computing import Computation
-from seizdask.pipeline.descriptions import save_descriptions
 from seizdask.pipeline.plan_text import set_aside_text
 from seizdask.pipeline.publishing import publish
 from seizdask.pipeline.record import RunRecord
@@ -22,7 +21,6 @@ from seizdask.pipeline.survey import Survey
 from seizdask.progress import messages_shown
 from seizdask.report.plain_text import remarks_on_many
 from seizdask.report.summary import gone_text
-from seizdask.store.cache import ResultCache
 from seizdask.store.lock import holding
 from seizdask.store.paths import is_disk_full, is_remote, storage_errors
 from seizdask.store.state import create, read_state, take_over
@@ -111,9 +109,7 @@ def _run_recorded(survey: Survey, workspace: Workspace, client: Client | None, u
         take_over(folder, state)
         with contextlib.ExitStack() as cleanup:
             workers = Workers(job.cluster, client, preflight, logs, cleanup)
-            computation = Computation(workspace, workers, record, attempt, until)
-            schedule = computation.run(schedule)
-        tables = save_descriptions(schedule.wanted, ResultCache(folder), sorted(set(computation.unreadable), key=str))
+            schedule, tables = Computation(workspace, workers, record, attempt, until).run(schedule)
         if not until:
             publish(schedule, tables, attempt, workspace.lease)
     except BaseException as error:

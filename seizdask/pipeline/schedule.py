@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
 
 from seizdask.pipeline.claims import check_agreement, claim_of, gone_from_source
 from seizdask.pipeline.descriptions import save_descriptions
@@ -54,26 +57,31 @@ class Schedule:
             return replace(claim, kept=kept, request=self.earlier.request, facts=self.earlier.facts)
         return claim
 
-    def set_aside(self) -> dict[str, int]:
-        """The bytes that this job stops using, by what they are. Under "" are those that none used before."""
-        folder, in_use = self.survey.folder, set[str]().union(*(claim.keys for claim in self._claims.values()))
-        found = {store_title(store): sum(sizes.values()) for store, sizes in self.arrangement.leaving_bytes().items()}
-        unused = {
+    def keys_in_use(self, own: Claim) -> set[str]:
+        """By the study's jobs, if this one claims `own`."""
+        return set[str]().union(*(claim.keys for claim in (self._claims | {self.survey.folder.job: own}).values()))
+
+    def unused_files(self, in_use: set[str]) -> dict[Path, dict[str, int]]:
+        """By folder and name, the size of each kept result and set-aside unit that has none of these keys."""
+        folder = self.survey.folder
+        return {
             place: files.sizes(place, [name for name in names if key_of_file(name) not in in_use])
             for place, names in [(folder.kept, self.cache.names), (folder.aside, files.list_files(folder.aside))]
         }
-        was_used = self.earlier.keys if self.earlier else ()
-        results = sum(size for name, size in unused[folder.kept].items() if key_of_file(name) in was_used)
+
+    def set_aside(self) -> dict[str, int]:
+        """The bytes that this job stops using, by what they are. Under "" are those that none used before."""
+        found = {store_title(store): sum(sizes.values()) for store, sizes in self.arrangement.leaving_bytes().items()}
+        unused, was_used = self.unused_files(self.keys_in_use(self.claim)), self.earlier.keys if self.earlier else ()
+        results = sum(size for name, size in unused[self.survey.folder.kept].items() if key_of_file(name) in was_used)
         before = sum(size for sizes in unused.values() for size in sizes.values()) - results
         return {what: size for what, size in (found | {"predictions and models": results, "": before}).items() if size}
 
-    def settle(self, create: Collection[str]) -> StudyState:
-        """Make the study show the job as it stands, short of computing. Of its stores, only `create` may be new.
+    def settle(self, create: Collection[str]) -> tuple[StudyState, dict[str, pd.DataFrame]]:
+        """Make the stores and tables show the job as it stands, short of computing. Only `create` may be new stores.
 
-        The order matters to readers: a claim is written only when the stores and tables hold nothing older.
+        The caller writes the claim afterwards: readers rely on there being nothing older by then.
         """
         self.arrangement.set_aside()
         catalog = self.arrangement.fill(create)
-        save_descriptions(self.wanted, self.cache)
-        self.claim.write(self.survey.folder)
-        return StudyState(catalog, self._claims)
+        return StudyState(catalog, self._claims), save_descriptions(self.wanted, self.cache)

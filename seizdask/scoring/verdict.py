@@ -33,11 +33,10 @@ def judge(
     if forecast.labels.rules.task == "detection":
         return _judge_detection(forecast, counted, tested)
     onsets, alarms = forecast.labels.history.onsets[counted], forecast.alarms(threshold)
-    scores = alarms.scores(onsets)
-    scores |= _against_chance(forecast, alarms, onsets, tries, seed)
+    scores = _with_chance(forecast, alarms, onsets, tries, seed)
     is_preictal = forecast.labels.spans["preictal"].contain(forecast.starts, forecast.ends)
     perfect = replace(forecast, probability=is_preictal.astype(float))
-    scores["p_perfect"] = _against_chance(perfect, perfect.alarms(threshold), onsets, tries, seed)["p_adjusted"]
+    scores["p_perfect"] = _with_chance(perfect, perfect.alarms(threshold), onsets, tries, seed)["p_adjusted"]
 
     kinds = np.where(alarms.true, "true", np.where(alarms.late, "late", "false"))
     ends = alarms.times + alarms.sph_s + alarms.sop_s
@@ -58,14 +57,14 @@ def judge(
     )
 
 
-def _against_chance(forecast: Forecast, alarms: Alarms, onsets: np.ndarray, tries: int, seed: int) -> Row:
+def _with_chance(forecast: Forecast, alarms: Alarms, onsets: np.ndarray, tries: int, seed: int) -> Row:
     scores = alarms.scores(onsets)
     rate = chance.rate_for_chance(scores["n_false_alarms"], scores["hours_at_risk"])
     p_chance = chance.random_predictor_p(int(scores["n_predicted"]), len(onsets), rate, alarms.sop_s)
     rng = np.random.default_rng(seed)
     p_surrogate, p_nearby = chance.surrogate_ps(forecast, alarms, onsets, chance.n_surrogates(tries), rng)
     p_adjusted = chance.corrected(max(p_chance, p_surrogate, p_nearby), tries)
-    return {"p_chance": p_chance, "p_surrogate": p_surrogate, "p_nearby": p_nearby, "p_adjusted": p_adjusted}
+    return scores | {"p_chance": p_chance, "p_surrogate": p_surrogate, "p_nearby": p_nearby, "p_adjusted": p_adjusted}
 
 
 def _judge_detection(forecast: Forecast, counted: np.ndarray, tested: Spans) -> Verdict:
