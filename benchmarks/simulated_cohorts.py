@@ -147,7 +147,7 @@ def own_folds(timeline: Timeline, labels: Labels, used: np.ndarray, protocol: st
         return []
     if protocol == "chronological":
         return folds.chronological_folds(timeline.name, labels, used, embargo, TRAIN_SEIZURES)
-    return folds.seizure_folds(timeline.name, labels, used, embargo)[:-1]
+    return folds.seizure_folds(timeline.name, labels, used, embargo)
 
 
 class Tested:
@@ -254,6 +254,9 @@ def fitted_ranks(
     if protocol == "patient":
         person = {t.name: t.person for t in timelines if candidate.labels(t.name).used.any()}
         every = folds.patient_folds(person, PATIENT_FOLDS, training.seed)[:-1]
+    elif protocol == "fixed":
+        person = {t.name: t.person for t in timelines if candidate.labels(t.name).used.any()}
+        every = folds.patient_folds(person, 2, training.seed)[:1]
     else:
         labelled = ((timeline, candidate.labels(timeline.name)) for timeline in timelines)
         every = [fold for timeline, own in labelled for fold in own_folds(timeline, own, own.used, protocol)]

@@ -260,7 +260,7 @@ ALARMS = Table(
 )
 OUTCOMES = Table(
     "outcomes.csv",
-    "tested seizure",
+    "tested seizure. The source's further columns about the seizure and its patient follow these",
     (
         *SCORE_KEY,
         _ONSET,

@@ -6,23 +6,25 @@ from importlib.metadata import version
 VERSION = version("seizdask")
 FORMAT_VERSION = 2
 
-FORMAT_NAMES = ("chbmit", "siena", "bids", "tusz", "freiburg", "edf")
+TABLE_FORMAT = "table"
+FORMAT_NAMES = ("chbmit", "siena", "bids", "tusz", "freiburg", "edf", TABLE_FORMAT)
 
 BANDS_HZ = {"delta": (0.5, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 80.0)}
 
 
 @dataclass(frozen=True)
 class Variable:
-    """An array with the dimensions (patient, channel, *own_dims, time)."""
+    """An array with the dimensions (patient, channel, *own_dims, time), or the same without channel."""
 
     name: str
     units: str
     long_name: str
     own_dims: tuple[str, ...] = ()
+    per_channel: bool = True
 
     @property
     def dims(self) -> tuple[str, ...]:
-        return ("patient", "channel", *self.own_dims, "time")
+        return ("patient", *["channel"] * self.per_channel, *self.own_dims, "time")
 
 
 EEG = Variable("eeg", "uV", "EEG")
@@ -36,3 +38,4 @@ ENERGY = Variable("energy", "uV^2", "energy of a wavelet packet leaf", ("node",)
 FLAT = Variable("flat", "1", "1 where the channel is flat")
 CLIPPED = Variable("clipped", "1", "1 where the channel sits at the end of its range")
 IMPLAUSIBLE = Variable("implausible", "1", "1 where the amplitude is too large for EEG")
+TABULATED = Variable("value", "1", "a table's value", ("column",), per_channel=False)

@@ -16,6 +16,7 @@ from pathlib import Path
 from seizdask.errors import SeizdaskError
 
 MOST_TEXT_BYTES = 64 << 20
+_BLOCK_BYTES = 8 << 20
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 50
 _MOST_SHEET_ROWS = 1_048_576
@@ -43,11 +44,45 @@ def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-        text = _INVISIBLE.sub("", text).rstrip("\0")
-        if "\0" not in text:
-            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-            return text.replace("\xa0", " ").replace("\u202f", " ")
+        if "\0" not in (text := _plain(text)):
+            return text
     raise SeizdaskError(f"{path} is not a text file. Save it again as UTF-8 text.")
+
+
+def _plain(text: str) -> str:
+    if not text.isascii() or "\x1a" in text:
+        text = _INVISIBLE.sub("", text).replace("\xa0", " ").replace("\u202f", " ")
+    return text.rstrip("\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_blocks(path: Path) -> Iterator[str]:
+    """As `read_text`, for a file of any size: whole lines, some megabytes at a time."""
+    with path.open("rb") as file:
+        raw = file.read(_BLOCK_BYTES)
+        decoder = codecs.getincrementaldecoder(next((e for e in _encodings(raw) if _decodes(raw, e)), "utf-8"))()
+        held = ""
+        while raw:
+            following = file.read(_BLOCK_BYTES)
+            try:
+                held += decoder.decode(raw, not following)
+            except UnicodeDecodeError:
+                raise SeizdaskError(f"{path} is not text in one encoding. Save it again as UTF-8 text.") from None
+            end = (held.rfind("\n") + 1 or held.rfind("\r", 0, -2) + 1) if following else len(held)
+            if not end and len(held) > MOST_TEXT_BYTES:
+                raise SeizdaskError(f"{path} has a line that is longer than the limit of 64 MiB. Is it the right file?")
+            text, held, raw = _plain(held[:end]), held[end:], following
+            if "\0" in text:
+                raise SeizdaskError(f"{path} is not a text file. Save it again as UTF-8 text.")
+            if text:
+                yield text
+
+
+def _decodes(head: bytes, encoding: str) -> bool:
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(head, len(head) < _BLOCK_BYTES)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _encodings(raw: bytes) -> list[str]:
@@ -70,33 +105,41 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
+class NoHeader(SeizdaskError):
+    """The file is not the table that was looked for."""
+
+
 @dataclass
 class Table:
     header: list[str]
     rows: Rows  # (row number as an editor shows it, cells), without empty rows and repeats of the header
     delimiter: str  # empty for a workbook
+    header_row: int
 
 
 def read_table(
     path: Path, is_header: Callable[[list[str]], bool], needs: str, most_bytes: int = MOST_TEXT_BYTES
 ) -> Table:
     """The table that starts at the first row that `is_header`, in delimited text or a workbook."""
-    if _is_workbook(path):
-        found = [table for rows in _sheets(path) if (table := _from_header(rows, is_header, ""))]
-        if len(found) > 1:
-            raise SeizdaskError(f"{path}: {len(found)} sheets have {needs}. Put all rows on one sheet.")
-    else:
-        text = read_text(path, most_bytes)
-        tables = (_from_header(_delimited(path, text, d), is_header, d) for d in _DELIMITERS)
-        found = list(islice(filter(None, tables), 1))
+    if not is_workbook(path):
+        return table_in(path, read_text(path, most_bytes), is_header, needs)
+    found = [table for rows in _sheets(path) if (table := _from_header(rows, is_header, ""))]
+    if len(found) > 1:
+        raise SeizdaskError(f"{path}: {len(found)} sheets have {needs}. Put all rows on one sheet.")
     if not found:
-        raise SeizdaskError(
-            f"{path}: no header row was found. It needs {needs}, separated by commas, semicolons or tabs."
-        )
+        raise NoHeader(f"{path}: no header row was found. It needs {needs}.")
     return found[0]
 
 
-def _is_workbook(path: Path) -> bool:
+def table_in(path: Path, text: str, is_header: Callable[[list[str]], bool], needs: str) -> Table:
+    """As `read_table`, from a file's text or the beginning of it."""
+    for delimiter in _DELIMITERS:
+        if table := _from_header(delimited(path, text, delimiter), is_header, delimiter):
+            return table
+    raise NoHeader(f"{path}: no header row was found. It needs {needs}, separated by commas, semicolons or tabs.")
+
+
+def is_workbook(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             return file.read(4) == b"PK\x03\x04"
@@ -104,27 +147,32 @@ def _is_workbook(path: Path) -> bool:
         return False  # reading it as text will say why
 
 
+def is_filled(cells: list[str]) -> bool:
+    """Whether a row is neither empty nor a comment."""
+    return any(cells) and not cells[0].startswith("# ")
+
+
 def _from_header(rows: Rows, is_header: Callable[[list[str]], bool], delimiter: str) -> Table | None:
-    filled = ((number, cells) for number, cells in rows if any(cells) and not cells[0].startswith("# "))
-    for _, header in islice(filled, _MOST_TITLE_ROWS):
+    filled = (row for row in rows if is_filled(row[1]))
+    for number, header in islice(filled, _MOST_TITLE_ROWS):
         if is_header(header):
-            return Table(header, ((number, cells) for number, cells in filled if cells != header), delimiter)
+            return Table(header, (row for row in filled if row[1] != header), delimiter, number)
     return None
 
 
-def _delimited(path: Path, text: str, delimiter: str) -> Rows:
+def delimited(path: Path, text: str, delimiter: str, first_row: int = 1) -> Rows:
     quote = "\0" if delimiter == "\t" and not re.search(r'(^|\t)"[^\t\n]*"(\t|$)', text[:65536], re.M) else '"'
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, quotechar=quote, skipinitialspace=True)
-    number = 1
+    number = first_row
     try:
         for cells in reader:
-            spans_lines = reader.line_num > number
+            spans_lines = reader.line_num + first_row - 1 > number
             if spans_lines and any(
                 cell.count("\n") and _looks_like_rows(cell, delimiter, len(cells)) for cell in cells
             ):
                 raise csv.Error("a quotation mark that is not closed")
             yield number, [cell.strip() for cell in cells]
-            number = reader.line_num + 1
+            number = reader.line_num + first_row
     except csv.Error as error:
         raise SeizdaskError(f"{path}, row {number}: {error}. Mend the quotation marks in that row.") from None
 
@@ -187,19 +235,24 @@ class Numbers:
             if shape.fullmatch(text) and re.match(r"[+-]?[.,]?\d", text)
         }
 
+    @property
+    def mark(self) -> str:
+        """The decimal mark, or "" if the cells leave it open."""
+        if len(self._shown) == 1:
+            return next(iter(self._shown))
+        return "." if not self._shown and self._delimiter != ";" else ""
+
     def read(self, cell: str) -> float:
         """Raises ValueError, with a reason and a cure, for a cell that is not one certain number."""
-        if self._shown <= {"."} and (self._shown or self._delimiter != ";") and _PLAIN_NUMBER.fullmatch(cell):
+        if self.mark == "." and _PLAIN_NUMBER.fullmatch(cell):
             return float(cell)
         readings = self._readings(cell)
         if not readings:
             raise ValueError(f"{cell!r} is not a number" if cell else "the cell is empty")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
-        if len(self._shown) == 1:
-            return readings[next(iter(self._shown))]
-        if not self._shown and "." in cell and self._delimiter != ";":
-            return readings["."]
+        if self.mark and (self._shown or "." in cell):
+            return readings[self.mark]
         raise ValueError(
             f"{cell!r} could be {readings['.']:g} or {readings[',']:g}; write it without a thousands mark, "
             "or with other than three decimals"

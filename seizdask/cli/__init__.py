@@ -23,6 +23,7 @@ for command in (
     job_commands.prune,
     result_commands.predict,
     result_commands.score,
+    result_commands.export,
     job_commands.deploy,
     corpus_commands.download,
 ):

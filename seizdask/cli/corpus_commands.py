@@ -30,7 +30,7 @@ def inspect(
     source: SourceFolder,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     corpus_format: Annotated[
-        str, typer.Option("--format", help="auto, chbmit, siena, bids, tusz, freiburg or edf.")
+        str, typer.Option("--format", help="auto, chbmit, siena, bids, tusz, freiburg, edf or table.")
     ] = "auto",
     settings: Settings = None,
 ) -> None:
@@ -50,7 +50,7 @@ def _as_data(corpus: Any) -> dict[str, Any]:
 
     def seizure(s: Any) -> dict[str, Any]:
         times = {
-            name: value if math.isfinite(value) else None
+            name: float(value) if math.isfinite(value) else None
             for name, value in (("onset_s", s.onset_s), ("offset_s", s.offset_s))
         }
         return {"patient": s.patient, "file": s.file, **times} | ({"problem": s.problem} if s.problem else {})
@@ -60,6 +60,9 @@ def _as_data(corpus: Any) -> dict[str, Any]:
         "patients": corpus.patients,
         "channels": corpus.channels,
         "rate_hz": corpus.rate_hz,
+        "tables": {
+            name: dict(zip(("columns", "window_s", "step_s"), own, strict=True)) for name, own in corpus.tables.items()
+        },
         "recordings": recordings_table(corpus).drop(columns="time_of_day_s").to_dict("records"),
         "seizures": [seizure(s) for s in corpus.seizures if not s.problem],
         "lost_seizures": [seizure(s) for s in corpus.seizures if s.problem],
@@ -69,19 +72,26 @@ def _as_data(corpus: Any) -> dict[str, Any]:
 
 
 def _as_text(corpus: Any) -> str:
-    from seizdask.corpora.tables import notes_table, patients_table, recordings_table, seizures_table
+    from seizdask.corpora.tables import notes_table, patients_table, recordings_table, seizures_table, size_of
+    from seizdask.job.durations import spelt
     from seizdask.report.plain_text import notes_text, paragraph, table_text
     from seizdask.text import printable
 
     found = seizures_table(corpus).query("problem == ''")
-    table = patients_table(recordings_table(corpus), found).reindex(corpus.patients, fill_value=0).reset_index()
-    sizes = [counted(len(corpus.patients), "patient"), counted(len(corpus.recordings), "file")]
-    sizes += [f"{sum(r.duration_s for r in corpus.recordings) / 3600:,.1f} h", counted(len(found), "seizure")]
+    recordings = recordings_table(corpus)
+    table = patients_table(recordings, found).set_index("patient")[
+        [*["files"] * corpus.has_signal, "hours", "seizures"]
+    ]
+    size = size_of(recordings, len(found), corpus.has_signal, len(corpus.patients))
     channels = f"{counted(len(corpus.channels), 'channel')} at {corpus.rate_hz} Hz: {listing(corpus.channels, 64)}"
+    contents = [channels] * corpus.has_signal + [
+        f"{name}: {counted(len(names), 'value')} for {spelt(window_s)} every {spelt(step_s)}: {listing(names)}"
+        for name, (names, window_s, step_s) in corpus.tables.items()
+    ]
     parts = [
-        f"{'Simulated corpus' if corpus.simulated else 'Corpus'} in the {corpus.format} format: {', '.join(sizes)}",
-        paragraph(channels),
-        table_text(table),
+        f"{'Simulated corpus' if corpus.simulated else 'Corpus'} in the {corpus.format} format: {size}",
+        "\n".join(map(paragraph, contents)),
+        table_text(table.reindex(corpus.patients, fill_value=0).reset_index()),
     ]
     if corrections := [note for note in corpus.notes if not note.failure]:
         parts.append(f"Corrections and assumptions:\n{notes_text(notes_table(corrections))}")

@@ -1,6 +1,7 @@
 """Commands that use a finished study."""
 
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +15,7 @@ from seizdask.store.paths import locate
 
 def predict(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A file from a study's models/.")],
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings of one person.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings of one person, or tables.")],
     output: Annotated[Path, typer.Option("--output", metavar="CSV", help="Where the risk and alarms go.")],
     job: Annotated[
         str | None, typer.Option("--job", metavar="JOB", help="The job whose plug-ins the model needs.")
@@ -23,26 +24,55 @@ def predict(
         bool, typer.Option("--allow-missing-channels", help="Go on without some channels.")
     ] = False,
 ) -> None:
-    """Apply a saved model to new recordings. For research only."""
+    """Apply a saved model to new recordings or tables. For research only."""
+    from seizdask.evaluation.saved_models import load_model
     from seizdask.inference import prediction
+    from seizdask.inference.new_data import open_new_data
+    from seizdask.job.load import job_plugins
     from seizdask.report.summary import NOT_A_DEVICE
     from seizdask.store.files import write_bytes
     from seizdask.store.results import csv_bytes
 
-    if output.is_dir() or (output.exists() and output.suffix.lower() != ".csv"):
-        raise SeizdaskError(f"--output: {output} exists and is not a .csv file. Name a new file.")
-    saved = prediction.load_model(
-        locate(model), seizdask.load_job(job, source="corpus", output="study").plugins if job else ()
-    )
-    table = prediction.apply(saved, prediction.open_recordings(saved, files, allow_missing_channels))
+    _check_replaceable(output, prediction.OWN_COLUMNS)
+    saved = load_model(locate(model), job_plugins(job) if job else ())
+    table = prediction.apply(saved, open_new_data(saved, files, allow_missing_channels))
     write_bytes(output, csv_bytes(table))
-    raised = int((table.alarm & ~table.alarm.shift(fill_value=False)).sum())
+    continuing = table.alarm.shift(fill_value=False) & (saved.rules.task == "detection")
+    raised = int((table.alarm & ~continuing).sum())
     what = counted(raised, "detection" if saved.rules.task == "detection" else "alarm")
     print(f"{what} in {counted(len(table), 'window')}: {output}\n{NOT_A_DEVICE}")
 
 
+def _check_replaceable(output: Path, own_columns: Collection[str]) -> None:
+    """Only an earlier output is replaced."""
+    from seizdask.text import read_blocks
+
+    if output.stem.lower() == "seizures":
+        raise SeizdaskError(f"--output: {output.name} is the name of a corpus's table of seizures. Choose another.")
+    if output.is_dir() or (output.exists() and output.suffix.lower() != ".csv"):
+        raise SeizdaskError(f"--output: {output} exists and is not a .csv file. Name a new file.")
+    header = next(read_blocks(output), "").partition("\n")[0] if output.is_file() else ""
+    if output.is_file() and output.stat().st_size and not all(name in header for name in own_columns):
+        raise SeizdaskError(f"--output: {output} exists and is not from `predict`, so it is kept. Name a new file.")
+
+
+def export(
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="The study, or a job's folder in it.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+) -> None:
+    """Write a study's features and seizures as a corpus of tables, without signal, file names or dates."""
+    from seizdask.pipeline.exporting import export as write_tables
+    from seizdask.text import printable
+
+    for remark in write_tables(seizdask.open_study(study), folder):
+        typer.echo(printable(f"Note: {remark}"), err=True)
+    print(folder)
+
+
 def score(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A table of patient, time and probability.")],
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="A table of patient, time and probability, or one from `predict`.")
+    ],
     study: Annotated[str, typer.Option("--study", metavar="DIR", help="The study, or a job's folder in it.")],
     experiment: Annotated[
         str | None, typer.Option(metavar="NAME", help="Whose rules apply. Default: the study's first.")
@@ -52,7 +82,7 @@ def score(
 ) -> None:
     """Score another tool's predictions as alarms, and print the scores as CSV. The verdict goes to stderr.
 
-    `time` is in seconds on the patient's timeline: the moment of the prediction, unless --window is given.
+    `time` is a date, or seconds on the patient's timeline: the moment of the prediction, unless --window is given.
     --set takes the keys of an experiment, such as sph=10min or alarms.threshold=0.7.
     """
     from seizdask.evaluation.external import ScoringRules, score_table
@@ -78,7 +108,7 @@ def score(
     document.put_all(parsed(settings))
     keys = validated(ExperimentSpec, document.data, document)
     rules = ScoringRules(str(keys.name), {each: keys.alarm_rule(each) for each in keys.horizons()}, stored["seed"])
-    scores, ranks = score_table(table, opened._histories, rules, seconds("--window", window))
+    scores, ranks = score_table(table, opened.recordings, opened._histories, rules, seconds("--window", window))
     person = dict(zip(opened.recordings.patient, opened.recordings.person, strict=True))
     cohort = cohort_rows(ranks, person, rules.seed)
     shown = cohort.rename(columns={"n_seizures": "n_ranked_seizures"})

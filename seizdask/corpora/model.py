@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import datetime, time
@@ -19,6 +19,8 @@ from seizdask.timeline import DAY_S, Spans
 MOST_SIGNALS = 2048
 MOST_RATE_HZ = 50_000
 MOST_FILE_DAYS = 366
+
+Details = tuple[tuple[str, str], ...]  # further columns of a table, as (name, cell)
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Stretch:
     offset_s: float
     duration_s: float
     stored_s: float = 0.0
+    time_of_day_s: float | None = None  # at its start, where that does not follow from the file's
 
 
 class Samples(Protocol):
@@ -123,6 +126,7 @@ class Seizure:
     offset_s: float
     place: str = field(default="", compare=False)  # where it was written down, for messages
     problem: str = ""  # why it is not on the timeline
+    details: Details = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -155,6 +159,7 @@ class CorpusOptions:
     clock: str = "auto"
     same_person: tuple[tuple[str, ...], ...] = ()
     seizure_notes: SeizurePatterns | None = None
+    windows: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # and steps, of a corpus's tables
 
 
 @dataclass
@@ -170,6 +175,13 @@ class Corpus:
     notes: list[Note]
     mains_hz: int | None = None
     simulated: bool = False
+    same_person: Mapping[str, set[str]] = field(default_factory=dict)  # every name of each person, in the source or not
+    details: Mapping[str, Details] = field(default_factory=dict)  # by patient
+    tables: Mapping[str, tuple[tuple[str, ...], float, float]] = field(default_factory=dict)  # columns, window, step
+
+    @property
+    def has_signal(self) -> bool:
+        return not self.tables
 
     @cached_property
     def by_patient(self) -> dict[str, list[Recording]]:

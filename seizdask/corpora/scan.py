@@ -1,31 +1,52 @@
 """Read a source's headers and annotations into a Corpus."""
 
-from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 from seizdask.corpora import channel_space, clock
+from seizdask.corpora.details import patient_details
 from seizdask.corpora.formats import choose_format
 from seizdask.corpora.formats.base import EDF_ENDINGS, Format
 from seizdask.corpora.model import Corpus, CorpusOptions, Note, Recording, Seizure
+from seizdask.corpora.people import PatientIndex, chosen_patients, people_among
 from seizdask.corpora.seizure_checks import check_seizures
-from seizdask.corpora.tree import fingerprint, list_tree
-from seizdask.errors import SeizdaskError, listing, suggestion
+from seizdask.corpora.tabular.finding import find_tables
+from seizdask.corpora.tree import Tree, fingerprint, list_tree
+from seizdask.errors import SeizdaskError, listing
 from seizdask.store.paths import is_remote
-from seizdask.text import folded
 
 SIMULATED_MARK = "SIMULATED.txt"
 _REQUESTS_AT_ONCE = 16
 
 
 def scan(source: Path, options: CorpusOptions) -> Corpus:
-    tree = list_tree(source)
+    tree, remarks = list_tree(source), list[Note]()
+    details = patient_details(tree, remarks)
+    simulated = bool(tree.ending(SIMULATED_MARK.lower())) or (source.resolve().parent / SIMULATED_MARK).exists()
+    if tables := find_tables(source, options.format):
+        from seizdask.corpora.tabular.corpus import table_corpus
+
+        stated = {patient: person for patient, own in details.items() if (person := dict(own).get("person"))}
+        corpus = table_corpus(tables, options, stated)
+        details = {patient: tuple(pair for pair in own if pair[0] != "person") for patient, own in details.items()}
+    else:
+        corpus = _recorded(tree, options, simulated)
+    index = PatientIndex(corpus.patients)
+    return replace(
+        corpus,
+        simulated=simulated,
+        details={patient: own for written, own in details.items() if (patient := index.find(written))},
+        notes=list(dict.fromkeys([*corpus.notes, *remarks])),
+    )
+
+
+def _recorded(tree: Tree, options: CorpusOptions, simulated: bool) -> Corpus:
     reader = choose_format(tree, options)
     files, notes = reader.files(), tree.notes
     everyone = sorted(set(files.values()), key=clock.natural_key)
-    wanted = {_patient(name, everyone, "corpus.patients") for name in options.patients or everyone}
-    patients = [patient for patient in everyone if patient in wanted]
+    patients = chosen_patients(everyone, options.patients)
+    wanted = set(patients)
     if strays := [file for file in tree.ending(*EDF_ENDINGS) if str(file) not in files]:
         notes.append(Note("", f"not part of a {reader.name} corpus, and not read: {listing(strays, 3)}."))
 
@@ -54,15 +75,14 @@ def scan(source: Path, options: CorpusOptions) -> Corpus:
         key=lambda s: (clock.natural_key(s.patient), recordings[s.file].start_s if s.file in recordings else -1)
     )
 
-    simulated = bool(tree.ending(SIMULATED_MARK.lower())) or (source.resolve().parent / SIMULATED_MARK).exists()
     layouts = channel_space.by_layout(placed)
     channels = channel_space.choose_channels(layouts, options.channels, () if simulated else reader.channels)
     rate_hz = channel_space.choose_rate(layouts, channels, options.rate_hz)
     notes += channel_space.channel_notes(layouts, channels, rate_hz)
-    person = _people(everyone, files, reader.same_person, options.same_person)
+    person, names = people_among(everyone, files, reader.same_person, options.same_person)
     notes += [Note(p, f"the same person as {person[p]}.") for p in patients if person[p] != p and person[p] in wanted]
     return Corpus(
-        source=source,
+        source=tree.root,
         format=reader.name,
         patients=patients,
         person={patient: person[patient] for patient in patients},
@@ -70,9 +90,9 @@ def scan(source: Path, options: CorpusOptions) -> Corpus:
         seizures=seizures,
         channels=channels,
         rate_hz=rate_hz,
-        notes=list(dict.fromkeys(notes)),
+        notes=notes,
         mains_hz=reader.mains_hz,
-        simulated=simulated,
+        same_person=names,
     )
 
 
@@ -115,28 +135,3 @@ def _drop_copies(recordings: list[Recording], notes: list[Note]) -> dict[str, st
             dropped[file] = original.file
     recordings[:] = [recording for recording in recordings if recording.file not in dropped]
     return dropped
-
-
-def _patient(name: str, everyone: Sequence[str], key: str) -> str:
-    if name in everyone:
-        return name
-    matching = [
-        patient for patient in everyone if folded(name) in {folded(patient), folded(patient).removeprefix("sub-")}
-    ]
-    if len(matching) != 1:
-        raise SeizdaskError(f"{key}: the source has no patient {name!r}. {suggestion(name, everyone)}")
-    return matching[0]
-
-
-def _people(
-    everyone: list[str], files: dict[str, str], known: Iterable[Sequence[str]], declared: Iterable[Sequence[str]]
-) -> dict[str, str]:
-    """Each patient's person, named after the first patient of their group."""
-    groups = [[name for name in group if name in everyone] for group in known]
-    groups += [[files.get(name) or _patient(name, everyone, "corpus.same_person") for name in g] for g in declared]
-    person = {patient: patient for patient in everyone}
-    for group in filter(None, groups):
-        merged = {person[patient] for patient in group}
-        first = min(merged, key=clock.natural_key)
-        person = {patient: first if who in merged else who for patient, who in person.items()}
-    return person

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from statistics import median
 
@@ -22,28 +22,10 @@ def check_seizures(
     listed: list[Seizure], recordings: Mapping[str, Recording], files: Mapping[str, str], notes: list[Note]
 ) -> list[Seizure]:
     """The seizures in order, merged where they overlap, each with its `problem` if it has one."""
-    durations = defaultdict(list)
-    for seizure in listed:
-        if seizure.offset_s > seizure.onset_s:
-            durations[seizure.patient].append(seizure.offset_s - seizure.onset_s)
-    checked: list[Seizure] = []
-    for seizure in sorted(listed, key=lambda s: (s.file, s.onset_s)):
-        if math.isnan(seizure.offset_s) and seizure.file in recordings:
-            usual_s = median(durations[seizure.patient] or [_USUAL_DURATION_S])
-            seizure = replace(seizure, offset_s=seizure.onset_s + usual_s)
-            notes.append(Note(seizure.place, f"{_name(seizure)} has no end; taken to last {usual_s:g} s."))
-        seizure = _against_recording(seizure, recordings.get(seizure.file), files, notes)
-        last = checked[-1] if checked else None
-        if (
-            last
-            and last.file == seizure.file
-            and not (last.problem or seizure.problem)
-            and seizure.onset_s < last.offset_s
-        ):
-            checked[-1] = replace(last, offset_s=max(last.offset_s, seizure.offset_s))
-            notes.append(Note(seizure.place, f"{_name(seizure)} overlaps the one before; they count as one."))
-        else:
-            checked.append(seizure)
+    unread = [seizure for seizure in listed if seizure.file not in recordings]
+    ended = with_ends([seizure for seizure in listed if seizure.file in recordings], notes, others=unread)
+    ordered = sorted([*ended, *unread], key=lambda s: (s.file, s.onset_s))
+    checked = merged((_against_recording(s, recordings.get(s.file), files, notes) for s in ordered), notes)
     absent = defaultdict(list)
     for seizure in checked:
         if seizure.problem == NOT_IN_SOURCE:
@@ -55,6 +37,36 @@ def check_seizures(
         )
         notes.append(Note(patient, text))
     return checked
+
+
+def with_ends(
+    listed: list[Seizure], notes: list[Note], each: bool = True, others: Iterable[Seizure] = ()
+) -> list[Seizure]:
+    """A seizure without an end lasts as long as the patient's usual one, among these and the `others`."""
+    durations = defaultdict(list)
+    for seizure in (*listed, *others):
+        if seizure.offset_s > seizure.onset_s:
+            durations[seizure.patient].append(seizure.offset_s - seizure.onset_s)
+    usual_s = defaultdict(lambda: _USUAL_DURATION_S, {patient: median(own) for patient, own in durations.items()})
+    endless = [seizure for seizure in listed if math.isnan(seizure.offset_s)]
+    if each:
+        notes += [Note(s.place, f"{_name(s)} has no end; taken to last {usual_s[s.patient]:g} s.") for s in endless]
+    elif endless:
+        text = f"{counted(len(endless), 'seizure')} without an end, from this one on: each is taken to last"
+        notes.append(Note(endless[0].place, f"{text} as long as the patient's usual one, or {_USUAL_DURATION_S:g} s."))
+    return [replace(s, offset_s=s.onset_s + usual_s[s.patient]) if math.isnan(s.offset_s) else s for s in listed]
+
+
+def merged(ordered: Iterable[Seizure], notes: list[Note]) -> list[Seizure]:
+    found: list[Seizure] = []
+    for seizure in ordered:
+        last = found[-1] if found and found[-1].file == seizure.file else None
+        if last and not (last.problem or seizure.problem) and seizure.onset_s < last.offset_s:
+            found[-1] = replace(last, offset_s=max(last.offset_s, seizure.offset_s))
+            notes.append(Note(seizure.place, f"{_name(seizure)} overlaps the one before; they count as one."))
+        else:
+            found.append(seizure)
+    return found
 
 
 def _name(seizure: Seizure) -> str:

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from seizdask.corpora.model import Note, Seizure, SignalFile
+from seizdask.corpora.details import details_of
+from seizdask.corpora.model import Details, Note, Seizure, SignalFile
 from seizdask.corpora.table_times import ELAPSED, TimeReader, without_unit
 from seizdask.corpora.tree import Tree
 from seizdask.errors import SeizdaskError, listing, suggestion
@@ -39,7 +40,7 @@ def tables_in(tree: Tree) -> list[PurePosixPath]:
     return tables
 
 
-def _column(title: str) -> tuple[str, float] | None:
+def column_meaning(title: str) -> tuple[str, float] | None:
     """The meaning of a column, and the seconds in its unit."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title).lower())
     unit_s = next((SECONDS_PER[word] for word in words if word in SECONDS_PER), 1.0)
@@ -48,7 +49,7 @@ def _column(title: str) -> tuple[str, float] | None:
 
 
 def _is_header(cells: list[str]) -> bool:
-    meanings = {column[0] for column in map(_column, cells) if column}
+    meanings = {column[0] for column in map(column_meaning, cells) if column}
     return {"file", "onset"} <= meanings and bool({"offset", "duration"} & meanings)
 
 
@@ -56,6 +57,7 @@ def _is_header(cells: list[str]) -> bool:
 class Row:
     place: str
     cells: dict[str, str]
+    details: Details
 
 
 class FileIndex:
@@ -97,7 +99,7 @@ class SeizureTable:
         table = read_table(self._path, _is_header, _NEEDS)
         columns: dict[str, int] = {}
         self._unit_s: dict[str, float] = {}
-        for position, column in enumerate(map(_column, table.header)):
+        for position, column in enumerate(map(column_meaning, table.header)):
             if column and column[0] in columns:
                 raise SeizdaskError(
                     f"{self._path}: the columns {table.header[columns[column[0]]]!r} and "
@@ -108,7 +110,11 @@ class SeizureTable:
         self.rows: list[Row] = []
         width = max(position for position, title in enumerate(table.header) if title) + 1
         for number, cells in table.rows:
-            row = Row(f"{relative}, row {number}", {k: cells[i] if i < len(cells) else "" for k, i in columns.items()})
+            own = {k: cells[i] if i < len(cells) else "" for k, i in columns.items()}
+            further = (
+                pair for i, pair in enumerate(zip(table.header, cells, strict=False)) if i not in columns.values()
+            )
+            row = Row(f"{relative}, row {number}", own, details_of(further))
             if table.delimiter and any(cells[width:]):
                 raise self._error(
                     row, "it has more cells than the header. Put decimal commas, and text with commas, in quotes."
@@ -150,12 +156,12 @@ class SeizureTable:
                 continue
             onset_s, offset_s = readings.get("", (math.nan, math.nan))
             if files:
-                yield Seizure(patient_of[files[0]], files[0], onset_s, offset_s, row.place)
+                yield Seizure(patient_of[files[0]], files[0], onset_s, offset_s, row.place, details=row.details)
             else:
                 written = row.cells["file"].replace("\\", "/")
                 patient = row.cells.get("patient") or PurePosixPath(self._folder, written).parent.name
                 problem = f"no file is named {row.cells['file']!r}. {index.nearest(written)}"
-                yield Seizure(patient, written, onset_s, offset_s, row.place, problem)
+                yield Seizure(patient, written, onset_s, offset_s, row.place, problem, row.details)
         way = self._way_to_read(readable, headers)
         if way:
             yield Note(self._path.name, f"its times are read as {way}: no other reading lies within the files.")
@@ -167,7 +173,7 @@ class SeizureTable:
                     f"the seizure ends at {offset_s:g} s, not after its onset at {onset_s:g} s. Correct it, or "
                     "name the column `duration` if that is what it holds.",
                 )
-            yield Seizure(patient_of[file], file, onset_s, offset_s, row.place)
+            yield Seizure(patient_of[file], file, onset_s, offset_s, row.place, details=row.details)
 
     def _readings(self, row: Row, header: SignalFile | None) -> dict[str, tuple[float, float]]:
         """Onset and offset under each way of reading the row."""

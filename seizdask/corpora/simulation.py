@@ -11,7 +11,7 @@ from typing import Any
 
 import edfio
 import numpy as np
-from scipy import ndimage, signal
+import scipy
 
 from seizdask.corpora.formats.chbmit import CHANNELS
 from seizdask.corpora.scan import SIMULATED_MARK
@@ -110,7 +110,7 @@ class _Patient:
 
     def _drift(self, rng: np.random.Generator, n_seconds: int) -> np.ndarray:
         """(channel, second), between 0 and 1."""
-        minutes = ndimage.gaussian_filter1d(
+        minutes = scipy.ndimage.gaussian_filter1d(
             rng.normal(size=(self.channels, n_seconds // 60 + 1)), _DRIFT_S / 60, mode="wrap"
         )
         minutes = (1 + np.tanh(minutes / minutes.std(1, keepdims=True) * 0.7)) / 2
@@ -120,7 +120,7 @@ class _Patient:
         rng = np.random.default_rng([*self.seed, channel, hour, 1])
         within, n = slice(hour * HOUR_S, (hour + 1) * HOUR_S), HOUR_S * _RATE_HZ
         coupling, power = (np.repeat(self.levels[k][channel, within].astype(np.float32), _RATE_HZ) for k in CHANGES[:2])
-        x = signal.lfilter(*np.array([[4, 0], [1, -0.96]], np.float32), rng.standard_normal(n, np.float32))
+        x = scipy.signal.lfilter(*np.array([[4, 0], [1, -0.96]], np.float32), rng.standard_normal(n, np.float32))
         beta = _wandering_cosine(rng, 18, 0.04)
         x += 12 * beta + (5 + 3 * power) * (1 + (0.1 + 0.6 * coupling) * beta) * _wandering_cosine(rng, 55, 0.05)
         per_second = (
@@ -134,7 +134,7 @@ class _Patient:
             + np.arange(len(_SPIKE))
         ] += _SPIKE
         ictal = np.flatnonzero(np.repeat(self.ictal[within], _RATE_HZ))
-        x[ictal] += 140 * signal.sawtooth(2 * np.pi * 3.5 * ictal / _RATE_HZ + channel, 0.8)
+        x[ictal] += 140 * scipy.signal.sawtooth(2 * np.pi * 3.5 * ictal / _RATE_HZ + channel, 0.8)
         return np.clip(x, -800, 800)
 
     def write_hour(self, hour: int) -> str:

@@ -1,15 +1,21 @@
 """A corpus as plain tables."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
 from seizdask.corpora.channels import montage_of
-from seizdask.corpora.model import Corpus, Note
+from seizdask.corpora.details import with_details
+from seizdask.corpora.model import Corpus, Details, Note
 from seizdask.corpora.seizure_checks import STILL_ON_TIMELINE
 from seizdask.corpora.table_times import seconds_of_day
+from seizdask.errors import counted
 from seizdask.timeline import HOUR_S
+
+_TIMES = dict.fromkeys(["onset_s", "offset_s", "file_onset_s", "file_offset_s"], "float")
+SEIZURE_COLUMNS = {"patient": "str", "file": "str", **_TIMES, "problem": "str"}  # any others are the source's own
+PATIENT_COLUMNS = ("patient", "person", "files", "hours", "seizures")
 
 
 def recordings_table(corpus: Corpus) -> pd.DataFrame:
@@ -18,6 +24,8 @@ def recordings_table(corpus: Corpus) -> pd.DataFrame:
     for recording in corpus.recordings:
         header, montage = recording.header, montage_of(recording.header.signals)
         start = header.date or header.time_of_day
+        time_of_day_s = seconds_of_day(header.time_of_day) if header.time_of_day else math.nan
+        absent = " ".join(name for name in corpus.channels if corpus.has_signal and not montage.terms(name))
         rows += [
             {
                 "patient": recording.patient,
@@ -27,9 +35,10 @@ def recordings_table(corpus: Corpus) -> pd.DataFrame:
                 "duration_s": stretch.duration_s,
                 "file_offset_s": stretch.offset_s,
                 "file_start": start.isoformat() if start else "",
-                "time_of_day_s": (seconds_of_day(header.time_of_day) if header.time_of_day else math.nan)
-                + stretch.offset_s,
-                "absent_channels": " ".join(name for name in corpus.channels if not montage.terms(name)),
+                "time_of_day_s": time_of_day_s + stretch.offset_s
+                if stretch.time_of_day_s is None
+                else stretch.time_of_day_s,
+                "absent_channels": absent,
             }
             for stretch in header.stretches
         ]
@@ -43,15 +52,26 @@ def seizures_table(corpus: Corpus) -> pd.DataFrame:
     for s in corpus.seizures:
         start_s = starts[s.file] if s.problem in STILL_ON_TIMELINE else math.nan
         rows.append((s.patient, s.file, start_s + s.onset_s, start_s + s.offset_s, s.onset_s, s.offset_s, s.problem))
-    times = ["onset_s", "offset_s", "file_onset_s", "file_offset_s"]
-    table = pd.DataFrame(rows, columns=["patient", "file", *times, "problem"])
-    return table.astype(dict.fromkeys(times, float) | dict.fromkeys(["patient", "file", "problem"], "str"))
+    table = pd.DataFrame(rows, columns=list(SEIZURE_COLUMNS)).astype(SEIZURE_COLUMNS)
+    return with_details(table, [seizure.details for seizure in corpus.seizures], "seizure")
 
 
-def patients_table(recordings: pd.DataFrame, seizures: pd.DataFrame) -> pd.DataFrame:
+def patients_table(
+    recordings: pd.DataFrame, seizures: pd.DataFrame, details: Mapping[str, Details] | None = None
+) -> pd.DataFrame:
     own = recordings.groupby("patient", sort=False)
-    table = pd.DataFrame({"files": own.file.nunique(), "hours": own.duration_s.sum() / HOUR_S})
-    return table.assign(seizures=seizures.patient.value_counts().reindex(table.index, fill_value=0))
+    table = pd.DataFrame(
+        {"person": own.person.first(), "files": own.file.nunique(), "hours": own.duration_s.sum() / HOUR_S}
+    )
+    table = table.assign(seizures=seizures.patient.value_counts().reindex(table.index, fill_value=0)).reset_index()
+    return with_details(table, [(details or {}).get(patient, ()) for patient in table.patient], "patient")
+
+
+def size_of(recordings: pd.DataFrame, n_seizures: int, has_signal: bool, n_patients: int | None = None) -> str:
+    """A corpus in a few words."""
+    parts = [counted(n_patients or recordings.patient.nunique(), "patient")]
+    parts += [counted(recordings.file.nunique(), "file")] * has_signal
+    return ", ".join([*parts, f"{recordings.duration_s.sum() / HOUR_S:,.1f} h", counted(n_seizures, "seizure")])
 
 
 def notes_table(notes: Iterable[Note]) -> pd.DataFrame:

@@ -75,6 +75,11 @@ def list_tree(source: Path) -> Tree:
     return tree
 
 
+def files_below(source: Path) -> Iterator[PurePosixPath]:
+    """As `list_tree`, for a caller who may stop at the first."""
+    return iter(_remote_tree(source).files) if is_remote(source) else _walk(source, PurePosixPath(), set(), [])
+
+
 def _walk(folder: Path, relative: PurePosixPath, seen: set[Path], notes: list[Note]) -> Iterator[PurePosixPath]:
     if len(relative.parts) > MOST_DEPTH:
         raise SeizdaskError(f"{folder} lies more than {MOST_DEPTH} folders deep. Point at the corpus's own folder.")

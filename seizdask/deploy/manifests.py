@@ -72,7 +72,9 @@ def manifests(job: Job, schedule: str | None) -> str:
 
 
 def _check_reachable(job: Job) -> None:
-    for key, path in (("corpus.source", job.source), ("output", job.output)):
+    read = [(f"features.{name}.table", path) for name, path in job.tables.items()]
+    read += [("model", model.trained.path) for each in job.experiments for model in each.models if model.trained]
+    for key, path in (("corpus.source", job.source), ("output", job.output), *read):
         holders = [v for v in job.cluster.volumes if PurePosixPath(str(path)).is_relative_to(v.path)]
         if not is_remote(path) and (
             not holders or (key == "output" and max(holders, key=lambda v: len(v.path)).read_only)
@@ -85,10 +87,10 @@ def _check_reachable(job: Job) -> None:
 def _job_files(job: Job) -> dict[str, bytes]:
     resolved = copy.deepcopy(job.resolved)
     for name, feature in job.features.items():
-        if isinstance(feature, Custom):
+        if isinstance(feature, Custom) and name not in job.tables:
             resolved["features"][name]["use"] = str(feature.function)
     for entry, experiment in zip(resolved["experiments"], job.experiments, strict=True):
-        names = [str(model.source) for model in experiment.models]
+        names = [str(model.trained.path if model.trained else model.source) for model in experiment.models]
         entry["model"] = names if len(names) > 1 else names[0]
         if len(names) > 1:
             entry["grid"] = dict(zip(names, entry["grid"].values(), strict=True))

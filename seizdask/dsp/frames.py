@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import next_fast_len
+import scipy
 
 # A multiple of this divides the hour, so that few frames straddle two shards.
 _CORE_S = 225
@@ -57,7 +57,7 @@ class Framing:
     def size(self) -> int:
         needed = self.core + 2 * self.pad
         power_of_two = 1 << (needed - 1).bit_length()
-        return power_of_two if power_of_two < 1.05 * needed else next_fast_len(needed, real=True)
+        return power_of_two if power_of_two < 1.05 * needed else scipy.fft.next_fast_len(needed, real=True)
 
     def needs(self, start: int, stop: int) -> tuple[int, int]:
         """The samples of the timeline on which filtered samples [start, stop) depend."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from scipy import signal, stats
+import scipy
 
 from seizdask.dsp.quality import FLAT_UV
 
@@ -71,10 +71,10 @@ def fit_artefacts(stretches: list[np.ndarray], names: Sequence[str], rate_hz: in
     channels, is slow and comes in bursts. A muscle component's spectrum rises from 7 to 45 Hz.
     """
     usable = np.flatnonzero(np.all([np.ptp(part, axis=1) >= FLAT_UV for part in stretches], axis=0))
-    highpass = signal.butter(4, _HIGHPASS_HZ, "highpass", fs=rate_hz, output="sos")
+    highpass = scipy.signal.butter(4, _HIGHPASS_HZ, "highpass", fs=rate_hz, output="sos")
     x = np.empty((len(usable), sum(part.shape[1] for part in stretches)), np.float32)
     for row, channel in zip(x, usable, strict=True):
-        row[:] = np.concatenate([signal.sosfiltfilt(highpass, part[channel]) for part in stretches])
+        row[:] = np.concatenate([scipy.signal.sosfiltfilt(highpass, part[channel]) for part in stretches])
     thinned = x[:, :: max(1, x.shape[1] // _MOST_FIT_SAMPLES)].astype(float)
     rank = int((np.linalg.eigvalsh(np.cov(thinned)) > _NOISE_FLOOR_UV2).sum()) if len(usable) > 1 else 0
     if rank < 2:
@@ -106,12 +106,12 @@ def _mixing(x: np.ndarray, rank: int, rate_hz: int, seed: int) -> np.ndarray:
 
 
 def _judge(source: np.ndarray, pattern: np.ndarray, frontal: np.ndarray, rate_hz: int) -> dict[str, float | str]:
-    frequencies, density = signal.welch(source, rate_hz, nperseg=2 * rate_hz)
+    frequencies, density = scipy.signal.welch(source, rate_hz, nperseg=2 * rate_hz)
     fitted = (frequencies >= _MUSCLE_RANGE_HZ[0]) & (frequencies <= min(_MUSCLE_RANGE_HZ[1], 0.4 * rate_hz))
     slope = np.polyfit(np.log(frequencies[fitted]), np.log(density[fitted]), 1)[0] if fitted.sum() > 1 else np.nan
     frontal_share = np.square(pattern[frontal]).sum() / np.square(pattern).sum()
     slow_share = density[frequencies <= _SLOW_HZ].sum() / density.sum()
-    kurtosis = stats.kurtosis(source)
+    kurtosis = scipy.stats.kurtosis(source)
     is_eye = frontal_share > _EYE_FRONTAL_SHARE and slow_share > _EYE_SLOW_SHARE and kurtosis > _EYE_KURTOSIS
     return {
         "kind": "eye" if is_eye else "muscle" if slope > _MUSCLE_SLOPE else "kept",

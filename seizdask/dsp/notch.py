@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from seizdask.dsp.frames import Framing
 
@@ -24,7 +24,7 @@ def _gain(rate_hz: int, mains_hz: float) -> np.ndarray:
     impulse[size // 2] = 1
     harmonics = np.arange(mains_hz, rate_hz / 2 - NYQUIST_MARGIN_HZ, mains_hz)
     response = notch_filter(impulse, rate_hz, harmonics, verbose="error")
-    return fft.rfft(np.roll(response, -(size // 2))).real.astype(np.float32)
+    return scipy.fft.rfft(np.roll(response, -(size // 2))).real.astype(np.float32)
 
 
 def remove_mains(x: np.ndarray, origin: int, rate_hz: int, mains_hz: float) -> None:
@@ -32,7 +32,7 @@ def remove_mains(x: np.ndarray, origin: int, rate_hz: int, mains_hz: float) -> N
     layout, gain = framing(rate_hz), _gain(rate_hz, mains_hz)
     for channel in x:
         for frames, batch, means in layout.batches(channel.copy(), origin, (0, len(channel))):
-            spectra = fft.rfft(batch, overwrite_x=True)
+            spectra = scipy.fft.rfft(batch, overwrite_x=True)
             spectra *= gain
-            for frame, filtered, mean in zip(frames, fft.irfft(spectra, layout.size), means, strict=True):
+            for frame, filtered, mean in zip(frames, scipy.fft.irfft(spectra, layout.size), means, strict=True):
                 np.add(filtered[frame.trusted], mean, out=channel[frame.start : frame.stop])

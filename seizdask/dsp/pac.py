@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numba
 import numpy as np
-from scipy import fft, signal, special
+import scipy
 
 from seizdask.dsp.frames import Framing
 from seizdask.dsp.simd import LANES, add_lanes
@@ -22,7 +22,7 @@ _TAN_20, _TAN_40, _TAN_60, _TAN_80 = np.tan(np.radians([20, 40, 60, 80])).astype
 @lru_cache(maxsize=16)
 def framing(rate_hz: int, bands: Bands) -> Framing:
     """Frames padded for the band-pass that rings longest."""
-    poles = [signal.butter(_ORDER, band, "bandpass", fs=rate_hz, output="zpk")[1] for band in bands]
+    poles = [scipy.signal.butter(_ORDER, band, "bandpass", fs=rate_hz, output="zpk")[1] for band in bands]
     settle_samples = math.log(_SETTLED) / math.log(np.abs(poles).max())
     return Framing.for_filter(rate_hz, max(settle_samples / rate_hz, 4))
 
@@ -30,9 +30,9 @@ def framing(rate_hz: int, bands: Bands) -> Framing:
 @lru_cache(maxsize=4)
 def _gains(rate_hz: int, bands: Bands) -> np.ndarray:
     """|H(f)|², which is a Butterworth run forward and backward, as (band, frequency)."""
-    frequencies = fft.rfftfreq(framing(rate_hz, bands).size, 1 / rate_hz)
-    filters = [signal.butter(_ORDER, band, "bandpass", fs=rate_hz, output="sos") for band in bands]
-    return np.array([abs(signal.freqz_sos(sos, frequencies, fs=rate_hz)[1]) ** 2 for sos in filters], np.float32)
+    frequencies = scipy.fft.rfftfreq(framing(rate_hz, bands).size, 1 / rate_hz)
+    filters = [scipy.signal.butter(_ORDER, band, "bandpass", fs=rate_hz, output="sos") for band in bands]
+    return np.array([abs(scipy.signal.freqz_sos(sos, frequencies, fs=rate_hz)[1]) ** 2 for sos in filters], np.float32)
 
 
 def modulation_index(
@@ -57,8 +57,8 @@ def modulation_index(
         sums = np.zeros((len(edges) - 1, n_bands * N_BINS * width), np.float32)
         for frames, batch, _ in layout.batches(samples, origin, (edges[0], edges[-1]), shortest=length):
             analytic = np.empty((len(frames), n_bands, layout.size), np.complex64)
-            _one_sided(fft.rfft(batch), gains, analytic)
-            analytic = fft.ifft(analytic, norm="ortho", overwrite_x=True)
+            _one_sided(scipy.fft.rfft(batch), gains, analytic)
+            analytic = scipy.fft.ifft(analytic, norm="ortho", overwrite_x=True)
             for frame, each in zip(frames, analytic.view(np.float32), strict=True):
                 _bin_amplitudes(each, frame.offset, frame.start, frame.stop, edges, sums, width)
         binned = _window_sums(sums, first_segment, last_segment).reshape(len(starts), n_bands, N_BINS, width)
@@ -71,7 +71,7 @@ def _index(amplitudes: np.ndarray, counts: np.ndarray, length: int) -> np.ndarra
     means = amplitudes / np.maximum(counts, 1)[..., None]
     with np.errstate(invalid="ignore"):
         shares = means / means.sum(2, keepdims=True)
-    index = 1 - special.entr(shares).sum(2) / math.log(N_BINS)
+    index = 1 - scipy.special.entr(shares).sum(2) / math.log(N_BINS)
     index[counts[:, 0].sum(1) < length] = np.nan
     return index
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from scipy import signal
+import scipy
 
 _STOPBAND_DB = 80
 _PASSBAND = 0.8  # of the lower Nyquist frequency; the stop band starts at that frequency itself
@@ -14,8 +14,8 @@ _LARGEST_FACTOR = 50_000
 
 @lru_cache(maxsize=4)
 def _lowpass(factor: int) -> np.ndarray:
-    taps, beta = signal.kaiserord(_STOPBAND_DB, (1 - _PASSBAND) / factor)
-    return signal.firwin(taps | 1, (1 + _PASSBAND) / 2 / factor, window=("kaiser", beta))
+    taps, beta = scipy.signal.kaiserord(_STOPBAND_DB, (1 - _PASSBAND) / factor)
+    return scipy.signal.firwin(taps | 1, (1 + _PASSBAND) / 2 / factor, window=("kaiser", beta))
 
 
 def resampled(
@@ -39,6 +39,6 @@ def resampled(
     if up != down:
         # The filter's ripple would turn a DC-coupled amplifier's large offset into a tone.
         offset = read(0, 1)[0]
-        x = signal.resample_poly(x - offset, up, down, window=_lowpass(max(up, down))) + offset
+        x = scipy.signal.resample_poly(x - offset, up, down, window=_lowpass(max(up, down))) + offset
     skipped = first * up // down
     return x[start - skipped : stop - skipped]

@@ -2,7 +2,7 @@
 
 import numba
 import numpy as np
-from scipy import fft, signal
+import scipy
 
 from seizdask.dsp.pac import Bands
 
@@ -23,12 +23,12 @@ def welch(x: np.ndarray, starts: np.ndarray, length: int, rate_hz: int) -> np.nd
     """
     segment = min(length, SEGMENT_S * rate_hz)
     offsets = np.arange(0, length - segment + 1, segment - segment // 2)
-    taper = signal.get_window("hann", segment).astype(np.float32)
+    taper = scipy.signal.get_window("hann", segment).astype(np.float32)
     density = np.empty((len(starts), segment // 2 + 1))
     batch = max(1, _SAMPLES_PER_BATCH // (segment * len(offsets)))
     for i in range(0, len(starts), batch):
         segments = _tapered(x, np.add.outer(starts[i : i + batch], offsets).ravel(), taper)
-        spectra = fft.rfft(segments, overwrite_x=True).view(np.float32)
+        spectra = scipy.fft.rfft(segments, overwrite_x=True).view(np.float32)
         _sum_power(spectra.reshape(-1, len(offsets), spectra.shape[1]), density[i : i + batch])
     density[:, 1 : (segment + 1) // 2] *= 2
     return density / (len(offsets) * rate_hz * np.square(taper, dtype=float).sum())

@@ -97,7 +97,7 @@ def comparisons_table(
 
 def _firsts(row: _Row, experiment: Experiment) -> Iterator[tuple[str, _Row]]:
     yield "first horizon", replace(row, sph_min=experiment.horizons[0].sph_s / 60)
-    yield "first model", replace(row, model=str(experiment.models[0].source))
+    yield "first model", replace(row, model=experiment.models[0].name)
     yield "first preictal", replace(row, preictal_min=experiment.horizons[0].preictal_min)
 
 

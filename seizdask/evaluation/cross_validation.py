@@ -73,7 +73,13 @@ def _record(patient: str, number: int, fold: Fold, status: str) -> Row:
     spans = {"test_s": fold.test[patient], "train_s": fold.train.get(patient, Spans.of())}
     others = [name for name in fold.train if name != patient]
     listed = {name: json.dumps(value.pairs()) for name, value in spans.items()}
-    return {"patient": patient, "fold": number, "status": status, **listed, "n_train_patients": len(others) or 1}
+    return {
+        "patient": patient,
+        "fold": number,
+        "status": status,
+        **listed,
+        "n_train_patients": len(others) or len(fold.train),
+    }
 
 
 def _of(candidate: Candidate, model: Model) -> Row:
@@ -81,7 +87,7 @@ def _of(candidate: Candidate, model: Model) -> Row:
     return {
         "chosen_input": wanted.name,
         "chosen_sph_min": candidate.rules.sph_s / 60,
-        "chosen_model": str(model.source),
+        "chosen_model": model.name,
         "chosen_preictal_min": candidate.rules.preictal_min,
         "window_s": wanted.window_s,
         "step_s": wanted.step_s,

@@ -5,18 +5,20 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from cachetools import LRUCache
 
-from seizdask.evaluation.controls import CONTROLS
-from seizdask.evaluation.settings import Case, Input, QualityRule, Term
-from seizdask.features.base import Feature
+from seizdask.evaluation.settings import Case, Input, Past, QualityRule, Term
+from seizdask.evaluation.timeline_inputs import TIMELINE_INPUTS, reads_seizures, span_name
+from seizdask.evaluation.trailing import with_trailing
 from seizdask.features.sources import LiveMaps, StoredMaps
+from seizdask.features.tabulated import Tabulated
 from seizdask.keys import key_of
 from seizdask.models.model import Model
 from seizdask.store.workspace import Workspace
-from seizdask.timeline import Spans
+from seizdask.timeline import EPSILON_S, Spans
 
 Maps = LiveMaps | StoredMaps
 _VALUES_PER_BATCH = 1 << 23
@@ -31,11 +33,12 @@ class Examples:
     input: Input
     starts: np.ndarray  # of the usable windows, in seconds
     values: np.ndarray | None  # (window, channel, value), or None where they are computed as they are needed
+    common: np.ndarray | None = None  # (window, value): those that belong to no channel
     maps: Maps | None = None
 
     @property
     def nbytes(self) -> int:
-        return self.starts.nbytes + (0 if self.values is None else self.values.nbytes)
+        return sum(part.nbytes for part in (self.starts, self.values, self.common) if part is not None)
 
     def batches(self, rows: np.ndarray, model: Model, within: Spans) -> Iterator[np.ndarray]:
         """The examples for rows in rising order. A sequence reaches back no further than its span of `within`."""
@@ -43,92 +46,143 @@ class Examples:
         if self.values is None:
             edges = np.flatnonzero(np.diff(self.starts[rows] // _SECONDS_PER_LIVE_BATCH)) + 1
         else:
-            size = max(1, _VALUES_PER_BATCH // (history * int(np.prod(self.values.shape[1:]))))
+            size = max(1, _VALUES_PER_BATCH * len(self.starts) * 4 // (history * self.nbytes))
             edges = np.arange(size, len(rows), size)
         for part in np.split(rows, edges) if len(rows) else ():
-            batch = self._sequences(part, history, within) if model.layout == "sequence" else self._at(part)
-            yield batch.reshape(len(batch), -1) if model.layout == "flat" else batch
+            if model.layout == "sequence":
+                yield self._sequences(part, history, within)
+            else:
+                yield self._flat(part) if model.layout == "flat" else self._map(part)
 
-    def _at(self, rows: np.ndarray) -> np.ndarray:
+    def _by_channel(self, rows: np.ndarray) -> np.ndarray:
         if self.values is not None:
             return self.values[rows]
         assert self.maps
-        return _joined(self.maps, self.input, np.round(self.starts[rows] / self.input.step_s).astype(np.int64))
+        windows = np.round(self.starts[rows] / self.input.step_s).astype(np.int64)
+        return _side_by_side([_term(self.maps, self.input, t, windows) for t in self.input.terms if t.per_channel])
+
+    def _flat(self, rows: np.ndarray) -> np.ndarray:
+        flat = (values := self._by_channel(rows)).reshape(len(rows), values[0].size)
+        return flat if self.common is None else np.hstack([flat, self.common[rows]])
+
+    def _map(self, rows: np.ndarray) -> np.ndarray:
+        """Every channel gets the common values."""
+        values = self._by_channel(rows)
+        if self.common is None:
+            return values
+        common = np.broadcast_to(self.common[rows, None], (*values.shape[:2], self.common.shape[1]))
+        return np.concatenate([values, common], axis=2)
 
     def _sequences(self, rows: np.ndarray, history: int, within: Spans) -> np.ndarray:
-        assert self.values is not None
         back = np.arange(history)[::-1]
         earlier = np.maximum(rows[:, None] - back, 0)
         expected = self.starts[rows, None] - back * self.input.step_s
         unbroken = np.abs(self.starts[earlier] - expected) < self.input.step_s / 2
         edge = within.starts[np.maximum(np.searchsorted(within.starts, self.starts[rows] + 1e-6, "right") - 1, 0)]
-        sequences = self.values[earlier]
+        sequences = (values := self._map(earlier.ravel())).reshape(*earlier.shape, *values.shape[1:])
         sequences[~(unbroken & (expected >= edge[:, None] - 1e-6))] = np.nan
         return sequences
 
 
-def _term(maps: Maps, term: Term, windows: np.ndarray) -> np.ndarray:
-    if not term.relative:
-        return maps.values(term.store, term.feature, term.variable, term.selection, windows)
-    power = maps.values(term.store, term.feature, term.variable, (), windows)
-    shares = np.log10(np.maximum(power / power.sum(2, keepdims=True), np.float32(1e-12)))
-    return shares[:, :, list(term.selection)] if term.selection else shares
-
-
-def _joined(maps: Maps, wanted: Input, windows: np.ndarray) -> np.ndarray:
-    parts = [_term(maps, term, windows) for term in wanted.terms]
+def _side_by_side(parts: list[np.ndarray]) -> np.ndarray:
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
 
-def examples_from(maps: Maps, wanted: Input, quality: QualityRule | None) -> Examples:
-    """Windows in which no channel has a value are left out, and so are those that `quality` refuses."""
-    windows = maps.recorded_windows(wanted.terms[0].feature)
-    if quality and len(windows):
+def _term(maps: Maps, wanted: Input, term: Term, windows: np.ndarray) -> np.ndarray:
+    """For each of the input's windows, the term's latest that was complete by its end."""
+    feature, taken = term.feature, None
+    if not wanted.shares_windows(feature):
+        ends_s = windows * wanted.step_s + wanted.window_s
+        latest = np.floor((ends_s - feature.window_s + EPSILON_S) / feature.step_s).astype(np.int64)
+        windows, taken = np.unique(np.maximum(latest, 0), return_inverse=True)
+    values = maps.values(term.store, feature, term.variable, () if term.relative else term.selection, windows)
+    if term.relative:
+        values = np.log10(np.maximum(values / values.sum(2, keepdims=True), np.float32(1e-12)))
+        values = values[:, :, list(term.selection)] if term.selection else values
+    if taken is not None:
+        values = np.where((latest >= 0)[:, None, None], values[taken], np.float32(np.nan))
+    if term.per_channel and wanted.channels and wanted.channels != maps.channels:
+        positions = np.array([maps.channels.index(name) if name in maps.channels else -1 for name in wanted.channels])
+        values = np.where((positions >= 0)[:, None], values[:, positions], np.float32(np.nan))
+    return values
+
+
+def examples_from(maps: Maps, past: Past, wanted: Input, quality: QualityRule | None) -> Examples:
+    """A window is left out if `quality` refuses it, or the first term and those like it have no value there."""
+    windows = maps.recorded_windows(wanted.window_s, wanted.step_s)
+    if quality and wanted.terms and len(windows):
         starts = windows * wanted.step_s
         windows = windows[~_bad_time(maps, quality).touch(starts, starts + wanted.window_s)]
-    if not len(windows) or not all(term.feature.stored for term in wanted.terms):
-        return Examples(wanted, windows * wanted.step_s, None, maps)
-    values = _joined(maps, wanted, windows)
-    usable = ~np.isnan(values).all((1, 2))
-    return Examples(wanted, windows[usable] * wanted.step_s, values if usable.all() else values[usable])
+    if not len(windows):
+        return Examples(wanted, windows * wanted.step_s, None, None, maps)
+    is_live = not all(term.feature.stored for term in wanted.terms)
+    held = [(t, _term(maps, wanted, t, windows)) for t in wanted.terms if not (is_live and t.per_channel)]
+    timeline = [TIMELINE_INPUTS[name].values(past, windows * wanted.step_s, wanted) for name in wanted.timeline]
+    timeline = [part[:, None].astype(np.float32) for part in timeline]
+    leading = [
+        values
+        for term, values in held
+        if wanted.shares_windows(term.feature) and term.per_channel == wanted.terms[0].per_channel
+    ]
+    empty = [np.isnan(part).all((1, 2)) for part in (leading if wanted.terms else timeline)]
+    kept = ~np.logical_and.reduce(empty) if empty and np.logical_and.reduce(empty).any() else slice(None)
+
+    def joined(per_channel: bool) -> list[np.ndarray]:
+        parts = [values[kept] for term, values in held if term.per_channel == per_channel]
+        spans = wanted.step_s, wanted.normalise_s, wanted.trailing_s
+        return [with_trailing(_side_by_side(parts), windows[kept], *spans)] if parts else []
+
+    starts, common = windows[kept] * wanted.step_s, [*joined(False), *(part[kept] for part in timeline)]
+    by_channel = None if is_live else (joined(True) or [np.empty((len(starts), 1, 0), np.float32)])[0]
+    return Examples(wanted, starts, by_channel, _side_by_side(common)[:, 0] if common else None, maps)
 
 
 def _bad_time(maps: Maps, rule: QualityRule) -> Spans:
     feature = rule.feature
-    if not len(windows := maps.recorded_windows(feature)):
+    if not len(windows := maps.recorded_windows(feature.window_s, feature.step_s)):
         return Spans.of()
-    flags = np.maximum.reduce([maps.values("quality", feature, v.name, (), windows)[..., 0] for v in feature.variables])
+    flags = np.maximum.reduce(
+        [maps.values(rule.store, feature, v.name, (), windows)[..., 0] for v in feature.variables]
+    )
     bad = windows[np.nansum(flags, 1) > rule.most_bad * (~np.isnan(flags)).sum(1)] * feature.step_s
     return Spans.of(bad, bad + feature.window_s)
 
 
-def _without_signal(case: Case, maps: Maps, wanted: Input) -> Examples:
-    starts = maps.recorded_windows(Feature(window_s=wanted.window_s, step_s=wanted.step_s)) * wanted.step_s
-    of_timeline = CONTROLS[wanted.name].values
-    assert of_timeline
-    values = of_timeline(case, starts)
-    known = ~np.isnan(values).any(1)
-    return Examples(wanted, starts[known], values[known, None].astype(np.float32))
+def value_names(wanted: Input, rate_hz: int) -> tuple[list[str], list[str]]:
+    """What each of a channel's values is, and each of the common ones."""
+    names: dict[bool, list[str]] = {True: [], False: []}
+    for term in wanted.terms:
+        labels = [term.feature.coords(rate_hz)[dim] for dim in term.feature.variable(term.variable).own_dims]
+        labels[: len(term.selection)] = [[along[i]] for along, i in zip(labels, term.selection, strict=False)]
+        prefix = term.store if isinstance(term.feature, Tabulated) else "relative " * term.relative + term.variable
+        names[term.per_channel] += [f"{prefix} {'-'.join(map(str, each))}".strip() for each in product(*labels)]
+    endings = ["", *(f", mean of {span_name(span_s)}" for span_s in wanted.trailing_s)]
+    own, common = ([name + ending for ending in endings for name in names[kind]] for kind in (True, False))
+    return own, common + [label for name in wanted.timeline for label in TIMELINE_INPUTS[name].labels(wanted)]
 
 
 def values_key(case: Case, wanted: Input, quality: QualityRule | None) -> str:
-    """Changes when any of the patient's examples may."""
+    """Changes when any of the patient's examples may, but for their seizures and the input's `settings`."""
     keys, recorded = case.patient.keys, case.patient.signal.recorded
-    terms = [(keys[term.store], term.variable, term.selection, term.relative) for term in wanted.terms]
+    terms: list[object] = [(keys[term.store], term.variable, term.selection, term.relative) for term in wanted.terms]
     clock = (case.clock, recorded.starts, recorded.ends, wanted.window_s, wanted.step_s)
-    return key_of(terms or clock, quality and (keys["quality"], quality.most_bad))
+    return key_of(
+        [*terms, *[clock] * bool(wanted.timeline)] if terms else clock,
+        quality and (keys[quality.store], quality.most_bad),
+    )
 
 
 def load_examples(workspace: Workspace, case: Case, wanted: Input, quality: QualityRule | None) -> Examples:
-    maps = StoredMaps(workspace.folder, case.patient)
-    if not wanted.terms:
-        return _without_signal(case, maps, wanted)
     # Values are shared within one run only: a forced run may store others under the same keys.
-    key = key_of(workspace.lease.token, case.patient.name, wanted.name, values_key(case, wanted, quality))
+    key = key_of(
+        [workspace.lease.token, case.patient.name, wanted.name, wanted.timeline, wanted.settings()],
+        values_key(case, wanted, quality),
+        reads_seizures(wanted) and case.history.seizures_key,
+    )
     with _LOADING:
         if key in _LOADED:
             return _LOADED[key]
-    examples = examples_from(maps, wanted, quality)
+    examples = examples_from(StoredMaps(workspace.folder, case.patient), case, wanted, quality)
     with _LOADING:
         if examples.nbytes <= _LOADED.maxsize:
             _LOADED[key] = examples

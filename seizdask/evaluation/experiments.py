@@ -15,6 +15,7 @@ from seizdask.evaluation.examples import values_key
 from seizdask.evaluation.protocols import PROTOCOLS, Protocol, Splitting
 from seizdask.evaluation.search import Condition, Search
 from seizdask.evaluation.settings import SELECTED, Case, Experiment, Input, Training
+from seizdask.evaluation.timeline_inputs import reads_clock
 from seizdask.keys import key_of
 from seizdask.models.model import Model
 from seizdask.scoring.alarms import AlarmRule
@@ -36,37 +37,35 @@ class Searches:
     def add(self, experiment: Experiment, cases: Mapping[str, Case], without: Mapping[str, str]) -> None:
         """`without` are the patients who have no values to score, and why."""
         for arm in _arms(experiment, cases):
-            usable = [patient for patient, count in arm.cohort.n_used.items() if count]
+            person = {p: arm.cohort.cases[p].person for p, n_used in arm.cohort.n_used.items() if n_used}
             protocols = [PROTOCOLS[name] for name in experiment.protocols]
-            n_people = len({arm.cohort.cases[patient].person for patient in usable})
             for protocol in protocols:
                 if not (protocol.leaky and arm.name == SELECTED):
-                    self._add_tests(arm, protocol, usable, n_people, without)
+                    self._add_tests(arm, protocol, person, without)
             for protocol in dict.fromkeys(each.for_final_model for each in protocols):
-                if experiment.save_models and not arm.control:
-                    groups = [usable] * (n_people > 1) if protocol.pooled else [[patient] for patient in usable]
-                    self.todo += arm.searches(protocol, [(group, (), None) for group in groups])
+                if experiment.save_models and not arm.control and not arm.training.model.trained:
+                    groups = (
+                        [protocol.final_patients(person, arm.training)] if protocol.pooled else [[p] for p in person]
+                    )
+                    self.todo += arm.searches(protocol, [(group, (), None) for group in groups if group])
 
-    def _add_tests(
-        self, arm: _Arm, protocol: Protocol, usable: list[str], n_people: int, without: Mapping[str, str]
-    ) -> None:
-        cohort = arm.cohort
-        reasons = {patient: arm.obstacle(patient, protocol, n_people) for patient in cohort.cases} | dict(without)
+    def _add_tests(self, arm: _Arm, protocol: Protocol, person: Mapping[str, str], without: Mapping[str, str]) -> None:
+        """`person` has the patients with a usable seizure."""
+        cohort, untested = arm.cohort, protocol.cohort_obstacles(person, arm.training)
+        reasons = {p: arm.obstacle(p, protocol) or untested.get(p, "") for p in cohort.cases} | dict(without)
         self.unscored += [
             arm.condition(protocol).columns() | {"patient": p, "status": reason, "n_seizures": cohort.n_used.get(p, 0)}
             for p, reason in reasons.items()
             if reason
         ]
         tested = [patient for patient, reason in reasons.items() if not reason]
-        if not protocol.pooled:
+        if not protocol.pooled or arm.training.model.trained:
             self.todo += arm.searches(protocol, [([patient], (patient,), None) for patient in tested])
         elif tested:
-            splitting = Splitting(
-                {p: cohort.cases[p] for p in usable}, arm.horizons, arm.inputs[0], arm.training, arm.models
-            )
-            self.todo += arm.searches(
-                protocol, [(usable, tuple(fold.test), i) for i, fold in enumerate(protocol.split(splitting))]
-            )
+            usable = {patient: cohort.cases[patient] for patient in person}
+            folds = protocol.split(Splitting(usable, arm.horizons, arm.inputs, arm.training, arm.models))
+            parts = [(list(usable), tuple(p for p in fold.test if p in tested), i) for i, fold in enumerate(folds)]
+            self.todo += arm.searches(protocol, [part for part in parts if part[1]])
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ class _Arm:
             input=self.name,
             protocol=protocol.name,
             sph_min=_only({rules.sph_s / 60 for rules in self.horizons}, np.nan),
-            model=_only({str(model.source) for model in self.models}, SELECTED),
+            model=_only({model.name for model in self.models}, SELECTED),
             preictal_min=_only({rules.preictal_min for rules in self.horizons}, np.nan),
             control=self.control,
         )
@@ -101,15 +100,21 @@ class _Arm:
         return self.experiment.alarms_at(self.horizons)
 
     @property
+    def is_blind(self) -> bool:
+        return bool(self.control and CONTROLS[self.control].model)
+
+    @property
     def tries(self) -> int:
         """What a patient's p is corrected for."""
-        methods = len(self.experiment.inputs) * len(self.experiment.models) if self.inputs[0].terms else 1
+        methods = len(self.experiment.inputs) * len(self.experiment.models) if not self.is_blind else 1
         return 1 if self.name == SELECTED else methods * len(self.experiment.horizons)
 
-    def obstacle(self, patient: str, protocol: Protocol, n_people: int) -> str:
+    def obstacle(self, patient: str, protocol: Protocol) -> str:
         if not (n_listed := len(self.cohort.cases[patient].history.onsets)):
-            return "no room for invented onsets" if self.control and self.inputs[0].terms else "no seizures"
-        return protocol.obstacle(self.cohort.n_used[patient], n_listed, n_people, self.experiment.training)
+            return "no room for invented onsets" if self.control and not self.is_blind else "no seizures"
+        if all(map(reads_clock, self.inputs)) and np.isnan(self.cohort.cases[patient].clock[:, 1]).all():
+            return "the time of day is unknown"
+        return protocol.obstacle(self.cohort.n_used[patient], n_listed, self.training)
 
     @cached_property
     def _patient_keys(self) -> dict[str, str]:
@@ -122,15 +127,19 @@ class _Arm:
     def _settings(self, protocol: Protocol, final: bool) -> tuple[dict[str, str], dict[str, str]]:
         """Digests of what decides a fit, and of what decides only its scores."""
         training, alarms = self.training, self.alarms
-        fit = protocol.settings(training) | {
-            "version": [_FIT_VERSION, protocol.version],
-            "model or grid": [model.key_parts for model in self.models],
-            "inputs": [wanted.name for wanted in self.inputs],
-            "labels": [rules.settings() for rules in self.horizons],
-            "seed": training.seed,
-            "max_windows": training.max_windows,
-            "max_bad_channels": training.quality and training.quality.most_bad,
-        }
+        fit = (
+            protocol.settings(training)
+            | self.inputs[0].settings()
+            | {
+                "version": [_FIT_VERSION, protocol.version],
+                "model or grid": [model.key_parts for model in self.models],
+                "inputs": [wanted.name for wanted in self.inputs],
+                "labels": [rules.settings() for rules in self.horizons],
+                "seed": training.seed,
+                "max_windows": training.max_windows,
+                "max_bad_channels": training.quality and training.quality.most_bad,
+            }
+        )
         scoring: dict[str, object] = {} if final else {"version of the scores": _SCORE_VERSION}
         if protocol.leaky:
             scoring["cutoff"] = alarms.cutoff
@@ -199,7 +208,7 @@ def _arms(experiment: Experiment, cases: Mapping[str, Case]) -> Iterator[_Arm]:
         yield _Arm(experiment, SELECTED, experiment.inputs, horizons, experiment.models, _Cohort.at(cases, horizons))
     for name in experiment.controls:
         if model := CONTROLS[name].model:
-            blind = replace(experiment.inputs[0], name=name, terms=())
+            blind = Input(name, (), experiment.inputs[0].window_s, experiment.inputs[0].step_s, (CONTROLS[name].sees,))
             yield from (_Arm(experiment, name, (blind,), (rules,), (model,), real[rules], name) for rules in horizons)
         else:
             invented = {

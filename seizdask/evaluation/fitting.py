@@ -132,6 +132,9 @@ def tested_rows(candidate: Candidate, patient: str, examples: Examples, test: Sp
 
 def fit_fold(candidates: Sequence[Candidate], fold: Fold, training: Training, alarms: AlarmRule) -> Fitted:
     """Of several candidates, the one with the best AUC over the inner folds is fitted."""
+    if trained := (model := training.model).trained:
+        loaded = model.load_estimator(), model.first_candidate, "saved model"
+        return Fitted(candidates[0], model, *loaded, np.nan, 0, np.nan, trained.calibration, alarms.threshold or 0.5)
     tried: list[tuple[float, Candidate, Sample, dict[int, Split], Found | None]] = []
     with ExitStack() as cleanup:
         for candidate in candidates:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from seizdask.columns import LEDGER
+from seizdask.corpora.tables import SEIZURE_COLUMNS
 from seizdask.evaluation.settings import Experiment, Input
 from seizdask.scoring.alarms import THRESHOLDS, AlarmRule
 from seizdask.scoring.labels import History, Labels
@@ -30,7 +31,9 @@ def ledger(experiments: Sequence[Experiment], known: Mapping[str, History], seiz
             heading: dict[str, object] = {"experiment": experiment.name, "sph_min": rules.sph_s / 60, "remark": remarks}
             heading["preictal_period_min"] = rules.preictal_min
             parts.append(
-                seizures.assign(**heading, lead=lead, used=reasons == "", reason=reasons, preictal_min=preictal_s / 60)
+                seizures[list(SEIZURE_COLUMNS)].assign(
+                    **heading, lead=lead, used=reasons == "", reason=reasons, preictal_min=preictal_s / 60
+                )
             )
     return LEDGER.frame(pd.concat(parts, ignore_index=True) if parts else [])
 

@@ -35,7 +35,6 @@ def score_timeline(
     used: np.ndarray,
     rule: AlarmRule,
     tries: int,
-    seed: int,
 ) -> Verdict:
     """`records` are the patient's folds, of which at least one was fitted."""
     unfitted = [record for record in records if record["status"] != "ok"]
@@ -55,7 +54,7 @@ def score_timeline(
         labels=labels,
         rule=rule,
     )
-    judged = judge(forecast, rule.threshold or by_fold.threshold.to_numpy(float), counted, tested, tries, seed)
+    judged = judge(forecast, rule.threshold or by_fold.threshold.to_numpy(float), counted, tested, tries)
     known = (predictions.label >= 0).to_numpy()
     judged.scores |= verdict.scores | brier_scores(
         predictions.label.to_numpy()[known] == 1, predictions.risk.to_numpy()[known]

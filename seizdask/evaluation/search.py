@@ -8,7 +8,7 @@ import io
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +18,6 @@ from seizdask.columns import PREDICTIONS
 from seizdask.evaluation.examples import load_examples
 from seizdask.evaluation.protocols import PROTOCOLS, Protocol, Splitting
 from seizdask.evaluation.settings import Case, Input, Training, features_read
-from seizdask.keys import seed_for
 from seizdask.models.model import Model
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.labels import LabelRules
@@ -95,7 +94,7 @@ class Search:
 
     @property
     def splitting(self) -> Splitting:
-        return Splitting(self.cases, self.horizons, self.inputs[0], self.training, self.models)
+        return Splitting(self.cases, self.horizons, self.inputs, self.training, self.models)
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -147,6 +146,7 @@ class Search:
                 folds = {
                     i: fold for i, fold in enumerate(self.protocol.split(self.splitting)) if self.fold in (None, i)
                 }
+                folds = {i: replace(f, test={p: f.test[p] for p in self.tested}) for i, f in folds.items()}
                 tables, records = cross_validation.held_out(candidates, folds, self.training, self.alarms)
         predictions = pd.concat(tables).sort_values(["patient", "time"]) if tables else pd.DataFrame()
         named = PREDICTIONS.frame(predictions.assign(**self.condition.columns()))
@@ -187,5 +187,4 @@ class Search:
             return Verdict({"status": status, "n_seizures": int(used.sum())})
         if self.protocol.leaky:
             return score_windows(predictions, labels, used, self.alarms.cutoff)
-        seed = seed_for(self.training.seed, patient)
-        return score_timeline(predictions, records, labels, used, self.alarms, self.tries, seed)
+        return score_timeline(predictions, records, labels, used, self.alarms, self.tries)

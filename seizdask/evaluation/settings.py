@@ -25,21 +25,44 @@ class Term:
     selection: Selection = ()
     relative: bool = False  # log10 of each band's share of the channel's total
 
+    @property
+    def per_channel(self) -> bool:
+        return self.feature.variable(self.variable).per_channel
+
 
 @dataclass(frozen=True)
 class Input:
-    """Terms joined side by side. With none, it is the input of the control of its name."""
+    """Terms joined side by side, on the windows of the first, and then what the timeline alone gives."""
 
     name: str
     terms: tuple[Term, ...]
     window_s: float
     step_s: float
+    timeline: tuple[str, ...] = ()  # names in TIMELINE_INPUTS
+    trailing_s: tuple[float, ...] = ()
+    normalise_s: float | None = None
+    channels: tuple[str, ...] | None = None  # in this order, where not all of the study's are wanted
+
+    def settings(self) -> dict[str, object]:
+        """By the job's keys, those that are set."""
+        given = {"trailing": self.trailing_s, "normalise": self.normalise_s, "channels": self.channels}
+        return {key: value for key, value in given.items() if value}
+
+    @property
+    def memory_s(self) -> float:
+        """How long before its window a value may begin."""
+        joined_s = (t.feature.window_s + t.feature.step_s for t in self.terms if not self.shares_windows(t.feature))
+        return max(joined_s, default=0) + (self.normalise_s or 0) + max(self.trailing_s, default=0)
+
+    def shares_windows(self, feature: Feature) -> bool:
+        return (feature.window_s, feature.step_s) == (self.window_s, self.step_s)
 
 
 @dataclass(frozen=True)
 class QualityRule:
     feature: Feature
     most_bad: float  # share of the recorded channels
+    store: str = "quality"
 
 
 @dataclass(frozen=True)
@@ -53,6 +76,8 @@ class Training:
     train_seizures: int = 2
     max_windows: int | None = None
     quality: QualityRule | None = None
+    max_folds: int | None = None
+    test_patients: tuple[str, ...] | None = None  # as the job spells them
 
 
 @dataclass(frozen=True)
@@ -71,6 +96,8 @@ class Experiment:
     export_events: bool = True
     published: Mapping[tuple[str, float | None], Mapping[str, float]] = field(default_factory=dict)
 
+    needs: tuple[tuple[str, ...], int] | None = None  # the channels and the rate that a saved model must be given
+
     @property
     def task(self) -> str:
         return self.horizons[0].task
@@ -86,17 +113,23 @@ class Experiment:
 
 def features_read(inputs: tuple[Input, ...], training: Training) -> tuple[str, ...]:
     read = {term.store for wanted in inputs for term in wanted.terms}
-    return tuple(sorted(read | {"quality"} if training.quality else read))
+    return tuple(sorted(read | {training.quality.store} if training.quality else read))
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Past:
+    """What is known of a patient without any feature."""
+
+    history: History
+    clock: np.ndarray  # (stretch, 2): its start on the timeline, and the time of day then
+
+
+@dataclass(frozen=True, eq=False)
+class Case(Past):
     """All that evaluation knows of a patient."""
 
     patient: Patient
     person: str
-    history: History
-    clock: np.ndarray  # (stretch, 2): its start on the timeline, and the time of day then
 
     def labels(self, horizons: tuple[LabelRules, ...]) -> tuple[Labels, np.ndarray]:
         """The labels with the longest run-up, and the seizures that every horizon uses."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,13 @@ import pandas as pd
 
 from seizdask import columns
 from seizdask.columns import Table
+from seizdask.corpora.details import joined
+from seizdask.corpora.tables import PATIENT_COLUMNS, SEIZURE_COLUMNS
 from seizdask.evaluation.contrasts import cohort_table, comparisons_table, control_auc
+from seizdask.evaluation.examples import value_names
 from seizdask.evaluation.experiments import Searches
 from seizdask.evaluation.protocols import PROTOCOLS, is_leaky
-from seizdask.evaluation.settings import Experiment, Input
+from seizdask.evaluation.settings import Experiment
 from seizdask.scoring.across_patients import GROUP, compare_horizons, scored, summarise
 
 _SCORE_KEY = columns.names(columns.SCORE_KEY)
@@ -43,8 +45,8 @@ def result_tables(
                 rows[name] += [condition | row for row in result[name]]
             if result["importance"] and not search.condition.control:
                 signal = search.cases[search.tested[0]].patient.signal
-                names = value_names(search.inputs[0], signal.rate_hz)
-                importance += [_importance(condition | row, signal.channels, names) for row in result["importance"]]
+                names = search.inputs[0].channels or signal.channels, *value_names(search.inputs[0], signal.rate_hz)
+                importance += [_importance(condition | row, *names) for row in result["importance"]]
 
     def in_order(table: Table, name: str) -> pd.DataFrame:
         return _in_order(table.frame(rows[name]), experiments, list(person))
@@ -70,7 +72,7 @@ def _in_order(table: pd.DataFrame, experiments: Sequence[Experiment], patients: 
         "experiment": [experiment.name for experiment in experiments],
         "input": [wanted.name for experiment in experiments for wanted in experiment.inputs],
         "protocol": list(PROTOCOLS),
-        "model": [str(model.source) for experiment in experiments for model in experiment.models],
+        "model": [model.name for experiment in experiments for model in experiment.models],
         "patient": patients,
     }
     ranks = {column: {name: i for i, name in enumerate(dict.fromkeys(names))} for column, names in orders.items()}
@@ -79,24 +81,14 @@ def _in_order(table: pd.DataFrame, experiments: Sequence[Experiment], patients: 
     )
 
 
-def value_names(wanted: Input, rate_hz: int) -> list[str]:
-    """What each of a channel's values is."""
-    names = []
-    for term in wanted.terms:
-        variable = next(v for v in term.feature.variables if v.name == term.variable)
-        labels = [term.feature.coords(rate_hz)[dim] for dim in variable.own_dims]
-        labels[: len(term.selection)] = [[along[i]] for along, i in zip(labels, term.selection, strict=False)]
-        prefix = f"relative {term.variable}" if term.relative else term.variable
-        names += [f"{prefix} {'-'.join(map(str, each))}".strip() for each in product(*labels)]
-    return names
-
-
-def _importance(row: dict[str, Any], channels: Sequence[str], names: list[str]) -> list[list[Any]]:
+def _importance(row: dict[str, Any], channels: Sequence[str], own: list[str], common: list[str]) -> list[list[Any]]:
     """Summed by channel and by value: the full product would be far larger than every other table."""
-    shares = np.reshape(row["values"], (len(channels), len(names)))
-    key = [row[name] for name in _SCORE_KEY]
+    channels, key = channels if own else (), [row[name] for name in _SCORE_KEY]
+    first, rest = np.split(row["values"], [len(channels) * len(own)])
+    shares = np.reshape(first, (len(channels), len(own)))
     by_channel = [[*key, channel, "", share] for channel, share in zip(channels, shares.sum(1), strict=True)]
-    return by_channel + [[*key, "", name, share] for name, share in zip(names, shares.sum(0), strict=True)]
+    by_value = zip([*own, *common], [*shares.sum(0), *rest], strict=True)
+    return by_channel + [[*key, "", name, share] for name, share in by_value]
 
 
 def _with_published(summary: pd.DataFrame, experiments: Sequence[Experiment]) -> pd.DataFrame:
@@ -109,3 +101,16 @@ def _with_published(summary: pd.DataFrame, experiments: Sequence[Experiment]) ->
                 summary[f"published_{score}"] = summary.get(f"published_{score}", np.nan)
                 summary.loc[rows, f"published_{score}"] = value
     return summary
+
+
+def with_source_columns(outcomes: pd.DataFrame, seizures: pd.DataFrame, patients: pd.DataFrame) -> pd.DataFrame:
+    """Each outcome with what the source says of its seizure and its patient, so that they can be grouped by that."""
+    for table, ours, key, prefix in [
+        (seizures[seizures.problem == ""], SEIZURE_COLUMNS, ["patient", "onset_s"], "seizure"),
+        (patients, PATIENT_COLUMNS, ["patient"], "patient"),
+    ]:
+        if further := [name for name in table if name not in ours]:
+            own = table.drop_duplicates(key)[[*key, *further]]
+            more = outcomes[key].astype(own[key].dtypes.to_dict()).merge(own, on=key, how="left")[further]
+            outcomes = joined(outcomes, more, prefix, outcomes.columns)
+    return outcomes

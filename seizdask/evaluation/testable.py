@@ -67,19 +67,18 @@ def _outlooks(
     timelines: Mapping[str, _Timeline],
 ) -> Iterator[tuple[str, tuple[Any, ...]]]:
     def split(own: Mapping[str, Case]) -> list[Fold]:
-        return protocol.split(Splitting(own, (rules,), experiment.inputs[0], experiment.training, experiment.models))
+        return protocol.split(Splitting(own, (rules,), experiment.inputs[:1], experiment.training, experiment.models))
 
     usable = {patient: case for patient, case in cases.items() if timelines[patient].n_used}
-    n_people = len({case.person for case in usable.values()})
-    pooled = split(usable) if protocol.pooled and n_people > 1 else []
+    untested = protocol.cohort_obstacles({p: case.person for p, case in usable.items()}, experiment.training)
+    pooled = split(usable) if protocol.pooled and len(untested) < len(usable) else []
     for patient, case in cases.items():
         timeline, n_listed, tested = timelines[patient], len(case.history.onsets), Spans.of()
-        reason = (
-            protocol.obstacle(timeline.n_used, n_listed, n_people, experiment.training) if n_listed else "no seizures"
-        )
+        reason = protocol.obstacle(timeline.n_used, n_listed, experiment.training) if n_listed else "no seizures"
+        reason = reason or untested.get(patient, "")
         if not reason and (lacking := timeline.lacking(ALWAYS)):
             reason = f"no {lacking} time"
-        elif not reason and protocol.leaky:
+        elif not reason and (protocol.leaky or experiment.training.model.trained):
             tested = ALWAYS
         elif not reason:
             tested, reason = _tested(patient, pooled or split({patient: case}), timelines)

@@ -84,6 +84,9 @@ class Feature:
     def variables(self) -> tuple[Variable, ...]:
         raise NotImplementedError
 
+    def variable(self, name: str) -> Variable:
+        return next(variable for variable in self.variables if variable.name == name)
+
     def coords(self, rate_hz: int) -> dict[str, list[Any]]:
         """The labels along the variables' own dimensions."""
         return {}

@@ -40,7 +40,7 @@ def corpus_layout(corpus: Corpus) -> Layout:
     return Layout(
         variables=(EEG,),
         coords={"channel": list(corpus.channels)},
-        n_times=max(sample_range(r, r.header.stretches[-1], rate_hz)[1] for r in corpus.recordings),
+        n_times=max(sample_range(r, r.header.stretches[-1], rate_hz)[1] for r in corpus.recordings) * corpus.has_signal,
         times_per_unit=shard_s * rate_hz,
         times_per_chunk=chunk_s * rate_hz,
         attrs={"rate_hz": rate_hz, "corpus_format": corpus.format, "simulated": corpus.simulated},
@@ -103,7 +103,7 @@ def shards_of(corpus: Corpus, layout: Layout) -> dict[str, dict[int, Shard]]:
     size, chunk, rate_hz = layout.times_per_unit, layout.times_per_chunk or 1, corpus.rate_hz
     settings = key_of(_VERSION, corpus.channels, rate_hz, size, chunk)
     planned: dict[str, dict[int, Shard]] = {patient: {} for patient in corpus.patients}
-    for patient in corpus.patients:
+    for patient in corpus.patients if corpus.has_signal else ():
         shares: dict[int, list[tuple[Recording, str, int, int]]] = defaultdict(list)
         for recording in corpus.by_patient[patient]:
             terms = montage_of(recording.header.signals).all_terms(corpus.channels)

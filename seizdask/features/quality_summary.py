@@ -23,7 +23,7 @@ class QualitySummary:
 
     def run(self, workspace: Workspace) -> None:
         patient, maps = self.patient, StoredMaps(workspace.folder, self.patient)
-        windows = maps.recorded_windows(self.feature)
+        windows = maps.recorded_windows(self.feature.window_s, self.feature.step_s)
         columns = {"hours": np.full(len(patient.signal.channels), patient.signal.recorded.total_s / HOUR_S)}
         for variable in self.feature.variables:
             flags = maps.values("quality", self.feature, variable.name, (), windows)

@@ -42,5 +42,5 @@ class StoredSignal:
 
     def for_task(self, start: int = 0, stop: int | None = None) -> StoredSignal:
         """Without what a task that reads only [start, stop) does not need."""
-        wanted = Spans.of(start / self.rate_hz, np.inf if stop is None else stop / self.rate_hz)
+        wanted = Spans.of(0, np.inf) if stop is None else Spans.of(start / self.rate_hz, stop / self.rate_hz)
         return replace(self, recorded=self.recorded & wanted, shard_keys={})

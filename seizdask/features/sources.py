@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from seizdask.features.base import Cleaning, Feature
 from seizdask.features.cleaning import load_artefacts
 from seizdask.features.compute import ReadSignal, Request, compute
 from seizdask.features.signal import StoredSignal
+from seizdask.features.tabulated import Columns
 from seizdask.store.arrays import open_array
 from seizdask.store.folder import StudyFolder, feature_store
 from seizdask.timeline import Spans
@@ -29,13 +30,38 @@ class Patient:
     keys: Mapping[str, str]  # by feature: changes when any of its values may
 
 
-def _examples(values: np.ndarray) -> np.ndarray:
-    """(channel, ..., window) as (window, channel, value)."""
-    return np.moveaxis(values.reshape(len(values), -1, values.shape[-1]), -1, 0)
+def _examples(values: np.ndarray, per_channel: bool) -> np.ndarray:
+    """(channel, ..., window) as (window, channel, value). Values of no channel are given as those of a single one."""
+    return np.moveaxis(values.reshape(len(values) if per_channel else 1, -1, values.shape[-1]), -1, 0)
 
 
 def _groups(windows: np.ndarray, size: int) -> list[np.ndarray]:
     return np.split(windows, np.flatnonzero(np.diff(windows // size)) + 1)
+
+
+def whole_windows(recorded: Spans, rate_hz: int, window_s: float, step_s: float) -> np.ndarray:
+    """The wholly recorded windows, counted in steps. Where there are samples, they decide."""
+    length, step = window_s * rate_hz, step_s * rate_hz
+    if rate_hz and max(abs(length - round(length)), abs(step - round(step))) < 1e-6:
+        recorded, window_s, step_s = recorded.in_samples(rate_hz), round(length), round(step)
+    return np.round(recorded.window_starts(window_s, step_s) / step_s).astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class TableValues:
+    """One patient's rows of a table that is in no study."""
+
+    columns: Columns
+    units: Mapping[int, np.ndarray]  # each (column, window)
+
+    def at(self, windows: np.ndarray) -> dict[str, np.ndarray]:
+        size, done = self.columns.windows_per_unit, 0
+        values = np.full((len(self.columns.names), len(windows)), np.nan, np.float32)
+        for group in _groups(windows, size):
+            if (unit := self.units.get(int(group[0]) // size)) is not None:
+                values[:, done : done + len(group)] = unit[:, group % size]
+            done += len(group)
+        return self.columns.variables(values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,24 +69,27 @@ class LiveMaps:
     read: ReadSignal
     recorded: Spans
     rate_hz: int
-    n_channels: int
+    channels: tuple[str, ...]
     artefacts: Mapping[Cleaning, Artefacts | None]
+    tables: Mapping[str, TableValues] = field(default_factory=dict)  # the features that need no computing
 
-    def recorded_windows(self, feature: Feature) -> np.ndarray:
-        """The wholly recorded windows, counted in steps."""
-        length, step = feature.in_samples(self.rate_hz)
-        return self.recorded.in_samples(self.rate_hz).window_starts(length, step).astype(np.int64) // step
+    def recorded_windows(self, window_s: float, step_s: float) -> np.ndarray:
+        return whole_windows(self.recorded, self.rate_hz, window_s, step_s)
 
     def values(
         self, name: str, feature: Feature, variable: str, selection: Selection, windows: np.ndarray
     ) -> np.ndarray:
         """(window, channel, value) for windows in rising order."""
-        per_read = max(1, 2 * _VALUES_PER_READ // (self.n_channels * feature.in_samples(self.rate_hz)[1]))
+        per_channel = feature.variable(variable).per_channel
+        chosen: Any = (*[slice(None)] * per_channel, *selection)
+        if name in self.tables:
+            return _examples(self.tables[name].at(windows)[variable][chosen], per_channel)
+        per_read = max(1, 2 * _VALUES_PER_READ // (len(self.channels) * feature.in_samples(self.rate_hz)[1]))
         parts = []
         for group in _groups(windows, per_read):
             request = Request(feature, int(group[0]), int(group[-1] - group[0]) + 1)
             computed: Any = compute([request], self.read, self.rate_hz, self.artefacts)[0][variable]
-            parts.append(_examples(computed[:, *selection])[group - group[0]])
+            parts.append(_examples(computed[chosen], per_channel)[group - group[0]])
         return np.concatenate(parts)
 
 
@@ -69,25 +98,30 @@ class StoredMaps:
     folder: StudyFolder
     patient: Patient
 
-    def _live(self, cleaning: Cleaning) -> LiveMaps:
-        signal = self.patient.signal
-        artefacts = {cleaning: load_artefacts(self.folder, self.patient.cleanings[cleaning])} if cleaning.ica else {}
-        return LiveMaps(signal.read, signal.recorded, signal.rate_hz, len(signal.channels), artefacts)
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.patient.signal.channels
 
-    def recorded_windows(self, feature: Feature) -> np.ndarray:
-        return self._live(Cleaning()).recorded_windows(feature)
+    def recorded_windows(self, window_s: float, step_s: float) -> np.ndarray:
+        return whole_windows(self.patient.signal.recorded, self.patient.signal.rate_hz, window_s, step_s)
 
     def values(
         self, name: str, feature: Feature, variable: str, selection: Selection, windows: np.ndarray
     ) -> np.ndarray:
+        signal, cleaning = self.patient.signal, feature.cleaning
         if not feature.stored:
-            return self._live(feature.cleaning).values(name, feature, variable, selection, windows)
+            found = {cleaning: load_artefacts(self.folder, self.patient.cleanings[cleaning])} if cleaning.ica else {}
+            live = LiveMaps(signal.read, signal.recorded, signal.rate_hz, signal.channels, found)
+            return live.values(name, feature, variable, selection, windows)
         array = open_array(self.folder.root / feature_store(name) / variable)
-        width = int(np.prod(array.shape[2 + len(selection) : -1]))
-        out, done = np.empty((len(windows), array.shape[1], width), np.float32), 0
+        per_channel = feature.variable(variable).per_channel
+        chosen = (signal.row, *[slice(None)] * per_channel, *selection)
+        shape = array.shape[1] if per_channel else 1, int(np.prod(array.shape[len(chosen) : -1]))
+        out, done = np.full((len(windows), *shape), np.nan, np.float32), 0
         per_read = array.chunks[-1] * min(24, max(1, _VALUES_PER_READ // int(np.prod(array.chunks))))
-        for group in _groups(windows, per_read) if len(windows) else ():
-            stored = array[self.patient.signal.row, :, *selection, ..., group[0] : group[-1] + 1]
-            out[done : done + len(group)] = _examples(stored)[group - group[0]]
+        inside = windows[windows < array.shape[-1]]
+        for group in _groups(inside, per_read) if len(inside) else ():
+            stored = array[*chosen, ..., group[0] : group[-1] + 1]
+            out[done : done + len(group)] = _examples(stored, per_channel)[group - group[0]]
             done += len(group)
         return out

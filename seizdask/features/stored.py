@@ -20,14 +20,19 @@ from seizdask.store.workspace import Workspace
 
 
 def feature_layout(feature: Feature, corpus: Layout) -> Layout:
-    rate_hz = corpus.attrs["rate_hz"]
-    length, step = feature.in_samples(rate_hz)
+    """For a feature that is computed: a unit for each shard of signal."""
+    length, step = feature.in_samples(corpus.attrs["rate_hz"])
+    return layout_of(feature, corpus, (corpus.n_times - length) // step + 1, corpus.times_per_unit // step)
+
+
+def layout_of(feature: Feature, corpus: Layout, n_times: int, times_per_unit: int) -> Layout:
     settings = {name: value for name, value in feature.settings().items() if name not in {"window_s", "step_s"}}
+    channels = corpus.coords if any(variable.per_channel for variable in feature.variables) else {}
     return Layout(
         variables=feature.variables,
-        coords={**corpus.coords, **feature.coords(rate_hz)},
-        n_times=max(1, (corpus.n_times - length) // step + 1),
-        times_per_unit=max(1, corpus.times_per_unit // step),
+        coords={**channels, **feature.coords(corpus.attrs["rate_hz"])},
+        n_times=max(1, n_times),
+        times_per_unit=max(1, times_per_unit),
         step_s=feature.step_s,
         coord_units={"frequency": "Hz"},
         attrs={

@@ -10,10 +10,9 @@ import numpy as np
 
 from seizdask.evaluation.search import Search, warnings_kept
 from seizdask.evaluation.settings import Input
-from seizdask.features.base import Feature
 from seizdask.features.cleaning import load_artefacts
+from seizdask.features.description import describe_feature, describe_plugin
 from seizdask.models.archive import pack
-from seizdask.plugins import Plugin
 from seizdask.store import files
 from seizdask.store.folder import StudyFolder
 from seizdask.store.workspace import Workspace
@@ -49,10 +48,11 @@ def _describe(search: Search, fitted: Fitted, folder: StudyFolder) -> dict[str, 
     return {
         "experiment": search.condition.experiment,
         "patients": list(search.cases),
-        "model": _describe_plugin(fitted.model.source),
+        "people": sorted({name for patient, case in search.cases.items() for name in (patient, case.person)}),
+        "model": describe_plugin(fitted.model.source),
         "settings": fitted.settings,
         "channels": patient.signal.channels,
-        "unused_channels": _never_seen(fitted.candidate, list(search.cases), patient.signal.channels),
+        "unused_channels": _unused_channels(fitted.candidate, list(search.cases), patient.signal.channels),
         "rate_hz": patient.signal.rate_hz,
         "input": _describe_input(wanted),
         "artefacts": [
@@ -63,7 +63,7 @@ def _describe(search: Search, fitted: Fitted, folder: StudyFolder) -> dict[str, 
             for cleaning in sorted(cleanings, key=repr)
             if not search.protocol.pooled
         ],
-        "quality": quality and {"feature": _describe_feature(quality.feature), "most_bad": quality.most_bad},
+        "quality": quality and {"feature": describe_feature(quality.feature), "most_bad": quality.most_bad},
         "labels": fitted.candidate.rules.settings(),
         "alarms": search.alarms.settings() | {"threshold": fitted.threshold},
         "calibration": fitted.calibration,
@@ -75,32 +75,28 @@ def _describe_input(wanted: Input) -> dict[str, Any]:
     terms = [
         {
             "store": term.store,
-            "feature": _describe_feature(term.feature),
+            "feature": describe_feature(term.feature),
             "variable": term.variable,
             "selection": term.selection,
             "relative": term.relative,
         }
         for term in wanted.terms
     ]
-    return {"name": wanted.name, "terms": terms, "window_s": wanted.window_s, "step_s": wanted.step_s}
+    windows = {"window_s": wanted.window_s, "step_s": wanted.step_s}
+    return {"name": wanted.name, "terms": terms, **windows, "timeline": wanted.timeline, **wanted.settings()}
 
 
-def _describe_feature(feature: Feature) -> dict[str, Any]:
-    settings = {name: _describe_plugin(value) for name, value in feature.settings().items()}
-    return settings | {"kind": feature.kind, "cleaning": feature.cleaning.settings()}
-
-
-def _describe_plugin(value: Any) -> Any:
-    """A plug-in is named, never carried."""
-    return {"plugin": str(value), "digest": value.digest} if isinstance(value, Plugin) else value
-
-
-def _never_seen(candidate: Candidate, patients: list[str], channels: tuple[str, ...]) -> list[str]:
-    """Channels that had no value in any window, so that new recordings need not have them."""
-    seen = np.zeros(len(channels), bool)
+def _unused_channels(candidate: Candidate, patients: list[str], channels: tuple[str, ...]) -> list[str]:
+    """Those that the input leaves out or that had no value in any window, so that new recordings need not have them."""
+    wanted = candidate.input
+    if not any(term.per_channel for term in wanted.terms):
+        return list(channels)
+    seen = np.zeros(len(taken := wanted.channels or channels), bool)
     for patient in patients:
         values = candidate.examples(patient).values
         seen |= True if values is None else ~np.isnan(values).all((0, 2))
         if seen.all():
             break
-    return [channel for channel, known in zip(channels, seen, strict=True) if not known]
+    if wanted.channels and any(term.feature.cleaning.ica for term in wanted.terms):
+        return []  # cleaning mixes the others in
+    return [channel for channel in channels if channel not in taken or not seen[taken.index(channel)]]

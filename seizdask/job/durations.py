@@ -28,5 +28,12 @@ def parse_duration(value: object) -> float:
 
 def spelt(seconds: float) -> str:
     """The shortest text that `parse_duration` reads back."""
-    size, unit = next(((s, u) for s, u in [(3600, "h"), (60, "min")] if seconds and seconds % s == 0), (1, "s"))
+    size, unit = next(
+        (
+            (s, u)
+            for s, u in [*[(86400, "d")] * (seconds > 86400), (3600, "h"), (60, "min")]
+            if seconds and seconds % s == 0
+        ),
+        (1, "s"),
+    )
     return f"{seconds / size:.9f}".rstrip("0").rstrip(".") + unit

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from seizdask.corpora.channels import canonical
 from seizdask.errors import SeizdaskError, listing, suggestion
-from seizdask.evaluation.protocols import PROTOCOLS
+from seizdask.evaluation.protocols import PROTOCOLS, Fixed
+from seizdask.evaluation.saved_models import SavedModel
 from seizdask.evaluation.settings import SELECTED, Experiment, Input, QualityRule, Training
 from seizdask.features.base import Feature
 from seizdask.features.builtin import FEATURES
 from seizdask.job.document import Document, Key
 from seizdask.job.inputs import MOST_INPUTS, expand
+from seizdask.job.job_features import JobFeatures
+from seizdask.job.saved_experiments import input_of
 from seizdask.job.spec import ExperimentSpec
 from seizdask.models.model import MOST_CANDIDATES, Model
 from seizdask.models.registry import MODELS, Grid
@@ -26,27 +30,31 @@ from seizdask.scoring.labels import CLASSES
 class ExperimentResolver:
     """Fills the defaults into `keys` as it goes, so that they can be stored as the resolved job."""
 
-    def __init__(
-        self, keys: ExperimentSpec, at: Key, document: Document, folder: Path, feature_named: Callable[[str], Feature]
-    ) -> None:
+    def __init__(self, keys: ExperimentSpec, at: Key, document: Document, folder: Path, features: JobFeatures) -> None:
         self.keys = keys
         self.at = at
         self.document = document
         self.folder = folder
-        self.feature_named = feature_named
+        self.features = features
 
     def _error(self, key: str, text: object) -> SeizdaskError:
         return self.document.error((*self.at, *key.split(".")), str(text))
 
-    def resolve(self, seed: int, declared: Iterable[str], default_inputs: list[str]) -> Experiment:
-        keys, models = self.keys, self._models()
+    def resolve(self, seed: int, saved: SavedModel | None) -> Experiment:
+        keys = self.keys
         assert keys.name
-        defaults = ([own] if (own := model.kind.default_input) else default_inputs for model in models)
-        keys.inputs = keys.inputs or list(dict.fromkeys(text for texts in defaults for text in texts))
-        inputs = self._inputs(models, list(declared))
-        quality = (
-            None if keys.max_bad_channels is None else QualityRule(self.feature_named("quality"), keys.max_bad_channels)
-        )
+        self._check_protocols(saved)
+        if saved:
+            try:
+                wanted, quality = input_of(saved, self.features)
+            except SeizdaskError as error:
+                raise self._error("model", error) from None
+            models: tuple[Model, ...] = (saved.model,)
+            inputs: tuple[Input, ...] = (wanted,)
+            keys.grid = {}
+        else:
+            models = self._models()
+            inputs, quality = self._inputs(models), self._quality()
         self._check_selection(inputs)
         return Experiment(
             name=keys.name,
@@ -54,7 +62,15 @@ class ExperimentResolver:
             horizons=keys.horizons(),
             protocols=tuple(keys.protocols),
             training=Training(
-                models[0], seed, keys.folds, keys.embargo, keys.train_seizures, keys.max_windows, quality
+                model=models[0],
+                seed=seed,
+                folds=keys.folds,
+                embargo_s=keys.embargo,
+                train_seizures=keys.train_seizures,
+                max_windows=keys.max_windows,
+                quality=quality,
+                max_folds=keys.max_folds,
+                test_patients=tuple(keys.test_patients or ()) or None,
             ),
             models=models,
             alarms=self._alarms(),
@@ -63,7 +79,8 @@ class ExperimentResolver:
             controls=tuple(keys.controls),
             save_models=keys.save_models,
             export_events=keys.export_events,
-            published=self._published(inputs, list(declared)),
+            published=self._published(inputs),
+            needs=(saved.needed, saved.rate_hz) if saved and inputs[0].channels else None,
         )
 
     def _models(self) -> tuple[Model, ...]:
@@ -78,8 +95,8 @@ class ExperimentResolver:
 
     def _plain_model(self, name: str) -> Model:
         if ":" not in name and name not in MODELS:
-            text = f"{name!r} is not known. {suggestion(name, MODELS)} Your own is `module:object`."
-            raise self._error("model", text)
+            text = f"{name!r} is not known. {suggestion(name, MODELS)}"
+            raise self._error("model", f"{text} Your own is `module:object`, and a saved one `FILE.model`.")
         try:
             model = Model(name if name in MODELS else find_plugin(name, self.folder), ())
             model.check_installed()
@@ -125,15 +142,56 @@ class ExperimentResolver:
             raise self._error(f"grid.{key}", text) from None
         return model
 
-    def _inputs(self, models: tuple[Model, ...], declared: list[str]) -> tuple[Input, ...]:
-        inputs: dict[str, Input] = {}
-        for position, text in enumerate(self.keys.inputs or ()):
+    def _check_protocols(self, saved: SavedModel | None) -> None:
+        keys = self.keys
+        if keys.test_patients and "protocols" not in keys.model_fields_set:
+            keys.protocols = [Fixed.name]
+        if saved:
+            for key, is_wrong, cure in [
+                ("protocols", keys.protocols != [Fixed.name], f"is never fitted. Use `{Fixed.name}` alone"),
+                ("task", keys.task != saved.rules.task, f"is for {saved.rules.task}. Remove this key"),
+                ("select", keys.select, "has nothing to choose among. Remove this key"),
+                ("alarms.threshold", keys.alarms.threshold == "auto", "has no training data here. Give a number"),
+            ]:
+                if is_wrong:
+                    raise self._error(key, f"the saved model {cure}.")
+        elif Fixed.name in keys.protocols and not keys.test_patients:
+            raise self._error("protocols", f"`{Fixed.name}` needs `test_patients`. All other people then train.")
+
+    def _quality(self) -> QualityRule | None:
+        try:
+            return None if (most := self.keys.max_bad_channels) is None else QualityRule(self.features.quality(), most)
+        except SeizdaskError as error:
+            raise self._error("max_bad_channels", error) from None
+
+    def _expanded(self, models: tuple[Model, ...]) -> dict[str, Input]:
+        keys, features, inputs = self.keys, self.features, dict[str, Input]()
+        usual = features.default_inputs or ["pac/beta-gamma", "spectral/gamma"]
+        own = (None if features.of_corpus else model.kind.default_input for model in models)
+        keys.inputs = keys.inputs or list(dict.fromkeys(text for one in own for text in ([one] if one else usual)))
+        for position, text in enumerate(keys.inputs):
             try:
-                inputs |= {wanted.name: wanted for wanted in expand(text, self.feature_named, declared)}
+                inputs |= {wanted.name: wanted for wanted in expand(text, features.named, features.declared, usual)}
             except SeizdaskError as error:
                 raise self.document.error((*self.at, "inputs", position), str(error)) from None
             if len(inputs) > MOST_INPUTS:
                 raise self._error("inputs", f"they come to more than the limit of {MOST_INPUTS:,}. Use fewer `*`.")
+        if blind := [wanted for wanted in inputs.values() if not wanted.terms]:
+            like = next((wanted for wanted in inputs.values() if wanted.terms), None)
+            like = like or expand(usual[0], features.named, features.declared)[0]
+            inputs |= {each.name: replace(each, window_s=like.window_s, step_s=like.step_s) for each in blind}
+        return inputs
+
+    def _inputs(self, models: tuple[Model, ...]) -> tuple[Input, ...]:
+        keys, inputs = self.keys, self._expanded(models)
+        trailing_s, channels = tuple(keys.trailing or ()), tuple(map(canonical, keys.channels or ())) or None
+        for name, wanted in inputs.items():
+            for key, spans_s in (("trailing", trailing_s), ("normalise", [keys.normalise] if keys.normalise else [])):
+                if spans_s and not all(term.feature.stored for term in wanted.terms):
+                    raise self._error(key, f"{name} is too large to hold, so it has no past. Use `spectrum`.")
+                if spans_s and wanted.terms and min(spans_s) <= wanted.step_s:
+                    raise self._error(key, f"a span must be longer than the step of {name}, {wanted.step_s:g} s.")
+            inputs[name] = replace(wanted, trailing_s=trailing_s, normalise_s=keys.normalise, channels=channels)
         for wanted, model in product(inputs.values(), models):
             features = [term.feature for term in wanted.terms]
             if not model.kind.streams and not all(feature.stored for feature in features):
@@ -141,7 +199,9 @@ class ExperimentResolver:
                 raise self._error(
                     "inputs", f"{wanted.name} is too large to hold, and only {able} streams it. Use `spectrum`."
                 )
-            if (only := model.kind.only_feature) and [feature.kind for feature in features] != [only]:
+            if (only := model.kind.only_feature) and (
+                [feature.kind for feature in features] != [only] or wanted.timeline
+            ):
                 counts = FEATURES[only].description
                 raise self._error("inputs", f"{model.source} takes {counts}, not {wanted.name}. Use `{only}`.")
         return tuple(inputs.values())
@@ -157,26 +217,26 @@ class ExperimentResolver:
             raise self._error("alarms.threshold", "`auto` is for prediction. For detection, set `cutoff`, or k-of-n.")
         return self.keys.alarm_rule(self.keys.horizons()[0])
 
-    def _published(
-        self, inputs: tuple[Input, ...], declared: list[str]
-    ) -> dict[tuple[str, float | None], dict[str, float]]:
+    def _published(self, inputs: tuple[Input, ...]) -> dict[tuple[str, float | None], dict[str, float]]:
         found, names = {}, {wanted.name.casefold(): wanted.name for wanted in inputs} | {SELECTED: SELECTED}
         for position, entry in enumerate(self.keys.published):
             figures = entry.model_dump(exclude={"input", "sph"}, exclude_none=True)
             text = "".join(entry.input.split()).replace("–", "-")
             # A job that --set has narrowed still has the paper's figures for the inputs that it no longer runs.
-            if text.casefold() not in names and not self._is_an_input(text, declared):
+            if text.casefold() not in names and not self._is_an_input(text):
                 problem = f"{entry.input!r} is not an input. {suggestion(text, [each.name for each in inputs])}"
                 raise self.document.error((*self.at, "published", position, "input"), problem)
             found[names.get(text.casefold(), text), None if entry.sph is None else entry.sph / 60] = figures
         return found
 
-    def _is_an_input(self, text: str, declared: list[str]) -> bool:
+    def _is_an_input(self, text: str) -> bool:
+        declared = self.features.declared
+
         def standard(name: str) -> Feature:
-            return FEATURES[name](window_s=1, step_s=1) if name in FEATURES else self.feature_named(name)
+            return FEATURES[name](window_s=1, step_s=1) if name in FEATURES else self.features.named(name)
 
         def as_declared(name: str) -> Feature:
-            return self.feature_named(name) if name in declared else standard(name)
+            return self.features.named(name) if name in declared else standard(name)
 
         for feature_named in (as_declared, standard) if "*" not in text else ():
             with contextlib.suppress(SeizdaskError):

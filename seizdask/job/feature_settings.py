@@ -15,7 +15,7 @@ from seizdask.job.document import Document, Key
 from seizdask.job.validation import validated
 from seizdask.plugins import find_plugin
 
-_MOST_OVERLAP = 300  # windows over any one moment
+MOST_OVERLAP = 300  # windows over any one moment
 _OWN_KEYS: dict[type[Feature], type[spec.FeatureSpec]] = {
     builtin.BandFeature: spec.BandsSpec,
     builtin.Spikes: spec.SpikesSpec,
@@ -26,14 +26,19 @@ _OWN_KEYS: dict[type[Feature], type[spec.FeatureSpec]] = {
 POWER_INPUTS = ("power", "relative-power")
 
 
+def check_name(name: str, document: Document) -> None:
+    if not (name.replace("-", "_").isidentifier() and name.isascii() and len(name) <= 80):
+        text = "a feature's name may have only letters, digits, - and _, and begins with a letter."
+        raise document.error(("features", name), text)
+
+
 def resolve_feature(
     name: str, given: Any, default: spec.PreprocessSpec, document: Document, folder: Path, function: Any = None
 ) -> tuple[Feature, dict[str, Any]]:
     """The feature, and its settings in full as a job would give them."""
     at: Key = ("features", name)
     use = str(given.get("use") or name) if isinstance(given, dict) else name
-    if not (name.replace("-", "_").isidentifier() and name.isascii() and len(name) <= 80):
-        raise document.error(at, "a feature's name may have only letters, digits, - and _, and begins with a letter.")
+    check_name(name, document)
     if name in POWER_INPUTS:
         raise document.error(at, f"`{name}` is an input that `spectral` gives. Put these settings under `spectral`.")
     if name in FEATURES and use != name:
@@ -41,14 +46,15 @@ def resolve_feature(
     if use not in FEATURES and ":" not in use and not function:
         raise document.error(
             at,
-            f"no built-in feature is named {use!r}. {suggestion(use, FEATURES)} Your own needs `use: module:function`.",
+            f"no built-in feature is named {use!r}. {suggestion(use, FEATURES)} "
+            "Your own needs `use: module:function`, or `table: FILE`.",
         )
     kind = FEATURES.get(use, Custom)
     keys = validated(next(own for base, own in _OWN_KEYS.items() if issubclass(kind, base)), given, document, at)
     keys.window = keys.window or kind.default_window_s
     keys.step = keys.step or (keys.window / 2 if kind.overlaps_by_default and keys.window % 2 == 0 else keys.window)
-    if keys.window > _MOST_OVERLAP * keys.step:
-        raise document.error((*at, "step"), f"it must be at least 1/{_MOST_OVERLAP} of the window. Lengthen it.")
+    if keys.window > MOST_OVERLAP * keys.step:
+        raise document.error((*at, "step"), f"it must be at least 1/{MOST_OVERLAP} of the window. Lengthen it.")
     keys.preprocess = keys.preprocess or (default if kind.cleaned_by_default else spec.PreprocessSpec())
     settings: dict[str, Any] = {"window_s": float(keys.window), "step_s": float(keys.step)}
     settings["cleaning"] = Cleaning(keys.preprocess.notch, keys.preprocess.ica)

@@ -2,42 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import islice, product
 
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.evaluation.settings import Input, Term
+from seizdask.evaluation.timeline_inputs import TIMELINE_INPUTS
 from seizdask.features.base import Feature
 from seizdask.features.builtin import FEATURES, BandFeature, Epochs, Pac, Spectral
 from seizdask.features.custom import Custom
+from seizdask.features.tabulated import Tabulated
 from seizdask.job.feature_settings import POWER_INPUTS
 
 MOST_INPUTS = 2000
-Choice = tuple[str, tuple[Term, ...]]
+_TIMELINE_NAMES = [name for name, each in TIMELINE_INPUTS.items() if each.public]
+Choice = tuple[str, tuple[Term, ...] | None]  # a timeline input has no terms
 
 
-def expand(text: str, feature_named: Callable[[str], Feature], declared: Iterable[str]) -> list[Input]:
-    """One input for each value of every `*`."""
-    parts = [_choices(part.strip(), feature_named, [*declared, *FEATURES]) for part in text.split("+")]
+def expand(
+    text: str, feature_named: Callable[[str], Feature], declared: Iterable[str], defaults: Sequence[str] = ()
+) -> list[Input]:
+    """One input for each value of every `*`. Alone, it stands for each of `defaults`.
+
+    An input without any feature has no windows yet.
+    """
+    known = [*declared, *FEATURES]
+    parts = [
+        [choice for name in (defaults if part == "*" else [part]) for choice in _choices(name, feature_named, known)]
+        for part in map(str.strip, text.split("+"))
+    ]
     inputs = []
     for chosen in islice(product(*parts), MOST_INPUTS + 1):
-        terms = tuple(term for _, some in chosen for term in some)
-        first = terms[0].feature
-        if odd := next(
-            (t for t in terms if (t.feature.window_s, t.feature.step_s) != (first.window_s, first.step_s)), None
-        ):
-            raise SeizdaskError(f"{text!r} joins {terms[0].store} and {odd.store}. Give them the same window and step.")
-        inputs.append(Input("+".join(name for name, _ in chosen), terms, first.window_s, first.step_s))
+        terms = tuple(term for _, some in chosen for term in some or ())
+        windows = (terms[0].feature.window_s, terms[0].feature.step_s) if terms else (0.0, 0.0)
+        timeline = tuple(name for name, some in chosen if some is None)
+        inputs.append(Input("+".join(name for name, _ in chosen), terms, *windows, timeline))
     return inputs
 
 
 def _choices(part: str, feature_named: Callable[[str], Feature], known: list[str]) -> list[Choice]:
     head, _, selector = (piece.strip() for piece in part.partition("/"))
-    head = head if head.partition(".")[0] in known else head.lower()
-    store, _, variable = (f"spectral.{head}" if head in POWER_INPUTS else head).partition(".")
+    if (store := head.partition(".")[0]) not in known:
+        head = (
+            next((name for name in known if name.lower() == store.lower()), store.lower()) + head[len(store) :].lower()
+        )
+    if head not in known and (name := head.replace("_", "-").replace(" ", "-")) in _TIMELINE_NAMES and not selector:
+        return [(name, None)]
+    store, _, variable = (f"spectral.{head}" if head in POWER_INPUTS and head not in known else head).partition(".")
     if store not in known:
-        raise SeizdaskError(f"no feature is named {store!r}. {suggestion(store, [*known, *POWER_INPUTS])}")
+        raise SeizdaskError(
+            f"no feature is named {store!r}. {suggestion(store, [*known, *POWER_INPUTS, *_TIMELINE_NAMES])}"
+        )
     feature = feature_named(store)
     if isinstance(feature, Epochs):
         kinds = {kind: replace(feature, fft=kind == "fft") for kind in ("raw", "fft")}
@@ -73,14 +89,8 @@ def _selections(feature: Feature) -> dict[str, tuple[int, ...]]:
     if isinstance(feature, Pac):
         pairs = product(enumerate(feature.band_names), repeat=2)
         return {f"{phase}-{amplitude}": (i, j) for (i, phase), (j, amplitude) in pairs}
-    labels = (
-        feature.band_names
-        if isinstance(feature, BandFeature)
-        else feature.components
-        if isinstance(feature, Custom)
-        else ()
-    )
-    return {str(label): (i,) for i, label in enumerate(labels)}
+    labels = feature.coords(0).values() if isinstance(feature, BandFeature | Custom | Tabulated) else ()
+    return {str(label): (i,) for i, label in enumerate(next(iter(labels), ()))}
 
 
 def _matching(selector: str, names: Iterable[str], head: str) -> list[str]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,16 @@ from seizdask.corpora.model import CorpusOptions
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.evaluation.settings import Experiment
 from seizdask.features.base import Feature
-from seizdask.features.builtin import Pac, Spectral
 from seizdask.features.custom import Custom
 from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.job.document import MOST_JOB_BYTES, Document, Key
 from seizdask.job.experiment_settings import ExperimentResolver
-from seizdask.job.feature_settings import resolve_feature
+from seizdask.job.fields import listed
+from seizdask.job.job_features import JobFeatures
+from seizdask.job.saved_experiments import is_saved_model, saved_models
 from seizdask.job.spec import ExperimentSpec, JobSpec
 from seizdask.job.validation import validated
-from seizdask.plugins import Plugin
+from seizdask.plugins import Plugin, find_plugin
 from seizdask.store.paths import locate
 from seizdask.text import read_text
 
@@ -36,6 +38,7 @@ class Job:
     corpus: CorpusOptions = field(repr=False)
     seed: int = field(repr=False)
     features: dict[str, Feature] = field(repr=False)
+    tables: dict[str, Path] = field(repr=False)  # of the features that are read from one
     experiments: tuple[Experiment, ...] = field(repr=False)
     cluster: ClusterSpec = field(repr=False)
     document: Document = field(repr=False)
@@ -79,9 +82,7 @@ def load_job(
     `--cluster` and `--set`; their paths count from the working folder, and the file's from the file.
     """
     path = find_job(job)
-    document = Document.parse(read_text(path, MOST_JOB_BYTES), str(job))
-    if not isinstance(document.data, dict | None):
-        raise SeizdaskError(f"{job} is not a job: it needs the keys `corpus` and `output`. `seizdask init` writes one.")
+    document = _read(path, str(job))
     folder, cluster_folder = path.resolve().parent, path.resolve().parent
     if cluster:
         cluster_folder = _put_cluster(document, str(cluster))
@@ -90,6 +91,15 @@ def load_job(
         if value is not None:
             document.put(key, str(value), flag)
     return resolve(document, folder, cluster_folder)
+
+
+def _read(path: Path, name: str) -> Document:
+    document = Document.parse(read_text(path, MOST_JOB_BYTES), name)
+    if not isinstance(document.data, dict | None):
+        raise SeizdaskError(
+            f"{name} is not a job: it needs the keys `corpus` and `output`. `seizdask init` writes one."
+        )
+    return document
 
 
 def _put_cluster(document: Document, cluster: str) -> Path:
@@ -109,11 +119,10 @@ def _put_cluster(document: Document, cluster: str) -> Path:
 
 
 def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
+    located = partial(_path, document, folder=folder)
+    saved = saved_models(document, partial(_plugins_in, document, folder), located)
     keys = validated(JobSpec, document.data, document)
-    source, output = (
-        _path(document, at, text, folder)
-        for at, text in [(("corpus", "source"), keys.corpus.source), (("output",), keys.output)]
-    )
+    source, output = located(("corpus", "source"), keys.corpus.source), located(("output",), keys.output)
     if str(source) == str(output) or str(source).startswith(f"{output}/"):
         raise document.error(("output",), "it holds the source, which is never written to. Name another folder.")
     if keys.cluster.tls:
@@ -122,49 +131,55 @@ def resolve(document: Document, folder: Path, cluster_folder: Path) -> Job:
                 raise document.error(("cluster", "tls", name), f"there is no file {file}. Correct the path.")
             setattr(keys.cluster.tls, name, str(file))
 
-    declared = keys.features or {}
-    if keys.features is None and not keys.experiments:
-        declared = {"pac": None, "spectral": None}
-    features: dict[str, Feature] = {}
-    written: dict[str, Any] = {}
-
-    def feature_named(name: str) -> Feature:
-        if name not in features:
-            features[name], written[name] = resolve_feature(name, declared.get(name), keys.preprocess, document, folder)
-        return features[name]
-
-    for name in [*declared, "quality"]:
-        feature_named(name)
-    default_inputs = [text for name in declared if (text := _default_input(name, features[name]))]
+    features = JobFeatures(keys, source, document, folder, located)
     if keys.experiments is None:
-        keys.experiments = [ExperimentSpec(controls=["time-of-day"])] if default_inputs else []
+        keys.experiments = [ExperimentSpec(controls=["time-of-day"])] if features.default_inputs else []
     experiments: dict[str, Experiment] = {}
     for position, entry in enumerate(keys.experiments):
         at: Key = ("experiments", position)
         entry.name = entry.name or (entry.task if entry.task not in experiments else f"{entry.task}-{position + 1}")
         if entry.name.casefold() in experiments:
             raise document.error((*at, "name"), f"two experiments are named {entry.name!r}. Rename one.")
-        resolver = ExperimentResolver(entry, at, document, folder, feature_named)
-        experiments[entry.name.casefold()] = resolver.resolve(
-            keys.seed, declared, default_inputs or ["pac/beta-gamma", "spectral/gamma"]
-        )
-
+        resolver = ExperimentResolver(entry, at, document, folder, features)
+        experiments[entry.name.casefold()] = resolver.resolve(keys.seed, saved.get(position))
     resolved = keys.model_dump(mode="json", exclude={"cluster", "features"}, exclude_none=True)
     resolved["corpus"]["source"], resolved["output"] = str(source), str(output)
-    resolved["features"] = written
+    resolved["features"] = features.written
     resolved = {key: resolved[key] for key in JobSpec.model_fields if key in resolved}
+    own = {name: features.features[name] for name in features.of_corpus}
     return Job(
-        source,
-        output,
-        keys.name,
-        resolved,
-        keys.corpus.options(),
-        keys.seed,
-        features,
-        tuple(experiments.values()),
-        keys.cluster,
-        document,
+        source=source,
+        output=output,
+        name=keys.name,
+        resolved=resolved,
+        corpus=replace(keys.corpus.options(), windows={name: (f.window_s, f.step_s) for name, f in own.items()}),
+        seed=keys.seed,
+        features=features.features,
+        tables=features.tables,
+        experiments=tuple(experiments.values()),
+        cluster=keys.cluster,
+        document=document,
     )
+
+
+def job_plugins(job: str | os.PathLike[str]) -> list[Plugin]:
+    """Those that a job names, found without its source."""
+    path = find_job(job)
+    return _plugins_in(_read(path, str(job)), path.resolve().parent)
+
+
+def _plugins_in(document: Document, folder: Path) -> list[Plugin]:
+    keys = document.data or {}
+    features = keys["features"].values() if isinstance(keys.get("features"), dict) else ()
+    named = [own.get("use") for own in features if isinstance(own, dict)]
+    named += [
+        name for own in listed(keys.get("experiments")) if isinstance(own, dict) for name in listed(own.get("model"))
+    ]
+    return [
+        find_plugin(name, folder)
+        for name in named
+        if isinstance(name, str) and ":" in name and not is_saved_model(name)
+    ]
 
 
 def _path(document: Document, at: Key, text: str, folder: Path) -> Path:
@@ -175,11 +190,3 @@ def _path(document: Document, at: Key, text: str, folder: Path) -> Path:
         return locate(text, None if from_flag else folder)
     except (SeizdaskError, OSError, RuntimeError) as error:
         raise document.error(at, str(error)) from None
-
-
-def _default_input(name: str, feature: Feature) -> str | None:
-    if isinstance(feature, Pac) and {"beta", "gamma"} <= set(feature.band_names):
-        return f"{name}/beta-gamma"
-    if isinstance(feature, Spectral) and "gamma" in feature.band_names:
-        return f"{name}/gamma"
-    return name if feature.stored and not feature.judges_flat_signal else None

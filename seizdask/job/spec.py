@@ -34,6 +34,7 @@ from seizdask.models.registry import MODELS
 from seizdask.schema import BANDS_HZ, FORMAT_NAMES
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.labels import CLASSES, LabelRules
+from seizdask.timeline import DAY_S
 
 PRESETS: dict[str, dict[str, Any]] = {
     "jiang": {"postictal": "0s", "interictal_gap": "0s"},
@@ -143,6 +144,12 @@ class QualitySpec(FeatureSpec):
     implausible_uv: Annotated[float, Field(gt=0)] = 1500.0
 
 
+class TableSpec(Section):
+    table: Text
+    window: Annotated[Length, Field(le=31 * DAY_S)] | None = None
+    step: Annotated[Length, Field(le=31 * DAY_S)] | None = None
+
+
 class CustomSpec(FeatureSpec):
     options: Annotated[dict[str, Any], BeforeValidator(typed)] = {}
 
@@ -218,6 +225,11 @@ class ExperimentSpec(Section):
     folds: Annotated[int, Field(ge=2, le=1000)] = 10
     embargo: Duration = 600.0
     train_seizures: Annotated[int, Field(ge=2)] = 2
+    max_folds: Annotated[int, Field(ge=1)] | None = None
+    test_patients: Names | None = None
+    channels: Names | None = None
+    trailing: Annotated[list[Length], AS_LIST, DISTINCT, Field(max_length=20)] | None = None
+    normalise: Annotated[Length | None, BeforeValidator(_switched_off)] = None
     max_windows: Annotated[int, Field(ge=2)] | None = None
     max_bad_channels: Share | None = None
     labels: LabelsSpec = LabelsSpec()

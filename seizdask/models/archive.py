@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import json
 import re
@@ -17,7 +18,7 @@ from seizdask.errors import SeizdaskError, listing
 from seizdask.models.registry import MODELS
 from seizdask.schema import VERSION
 
-MODEL_FORMAT_VERSION = 1
+MODEL_FORMAT_VERSION = 2
 _MOST_BYTES = 4 << 30
 _TRUSTED = {
     "numpy.dtype",
@@ -45,12 +46,12 @@ def damaged(path: Path, reason: object) -> SeizdaskError:
     )
 
 
-def unpack(path: Path) -> tuple[dict[str, Any], bytes]:
-    """The description, and the estimator's archive. The zip's checksums catch any damaged byte."""
+def unpack(path: Path) -> tuple[dict[str, Any], bytes, str]:
+    """The description, the estimator's archive and the file's digest. The zip's checksums catch any damaged byte."""
     if not path.is_file():
         raise SeizdaskError(f"There is no model file {path}. A study keeps its models in models/.")
     try:
-        with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
+        with zipfile.ZipFile(io.BytesIO(data := path.read_bytes())) as archive:
             _check_size(archive)
             description = json.loads(archive.read("model.json"))
             estimator = archive.read("estimator.skops")
@@ -60,12 +61,12 @@ def unpack(path: Path) -> tuple[dict[str, Any], bytes]:
             _check_size(inner)
     except Exception as error:  # zipfile and zlib have many ways to say that bytes are wrong
         raise damaged(path, error) from None
-    if description.get("format_version") != MODEL_FORMAT_VERSION:
+    if description.get("format_version") not in range(1, MODEL_FORMAT_VERSION + 1):
         raise SeizdaskError(
-            f"{path} has model format {description.get('format_version')}, and this seizdask reads format "
+            f"{path} has model format {description.get('format_version')}, and this seizdask reads formats up to "
             f"{MODEL_FORMAT_VERSION}. Upgrade seizdask."
         )
-    return description, estimator
+    return description, estimator, hashlib.blake2b(data, digest_size=12).hexdigest()
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:

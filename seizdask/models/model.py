@@ -7,11 +7,13 @@ import importlib.util
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from seizdask.errors import SeizdaskError, missing_extra, suggestion
+from seizdask.models import archive
 from seizdask.models.registry import MODELS, ModelKind, imputed
 from seizdask.plugins import Plugin, described
 
@@ -20,9 +22,24 @@ MOST_HISTORY = 1000
 
 
 @dataclass(frozen=True)
+class Trained:
+    """A saved model's file, and what applying it takes besides its estimator."""
+
+    path: Path
+    digest: str
+    people: tuple[str, ...]  # every name of those whom it was fitted on
+    calibration: tuple[float, float]
+
+
+@dataclass(frozen=True)
 class Model:
     source: str | Plugin
     grid: tuple[tuple[str, list[Any]], ...]  # in the job's order, whose first values are the fallback
+    trained: Trained | None = None  # it is applied, and never fitted
+
+    @property
+    def name(self) -> str:
+        return self.trained.path.name if self.trained else str(self.source)
 
     @property
     def kind(self) -> ModelKind:
@@ -33,6 +50,8 @@ class Model:
 
     @property
     def key_parts(self) -> list[object]:
+        if self.trained:
+            return ["saved", self.trained.digest]
         return [getattr(self.source, "key_parts", self.source), self.kind.version, self.grid]
 
     @property
@@ -59,6 +78,16 @@ class Model:
     def build(self, seed: int, settings: Mapping[str, Any] | None = None) -> Any:
         estimator = self.kind.build(seed)
         return estimator.set_params(**{self.name_of(key): value for key, value in (settings or {}).items()})
+
+    def load_estimator(self) -> Any:
+        assert self.trained
+        path = self.trained.path
+        _, packed, digest = archive.unpack(path)
+        if digest != self.trained.digest:
+            raise SeizdaskError(f"{path} has changed since the job was loaded. Run again.")
+        if isinstance(self.source, Plugin):
+            self.source.load()
+        return archive.load_estimator(path, packed, self.source.packages() if isinstance(self.source, Plugin) else ())
 
     def check_installed(self) -> None:
         if (extra := self.kind.extra) and not importlib.util.find_spec(extra):

@@ -20,7 +20,8 @@ def claim_of(wanted: Wanted, seen_before: Seen) -> Claim:
     survey = wanted.survey
     job, corpus = survey.job, survey.corpus
     meanings = {CORPUS: ""} | {feature_store(name): feature.key for name, feature in survey.stored_features.items()}
-    stores = {name: StoreClaim(meanings[name], survey.layouts[name].n_times, own) for name, own in wanted.units.items()}
+    layouts = survey.layouts | {CORPUS: survey.signal_layout}
+    stores = {name: StoreClaim(meanings[name], layouts[name].n_times, own) for name, own in wanted.units.items()}
     seen = {patient: dict(files) for patient, files in seen_before.items()}
     for patient, files in seizures_by_file(survey.recordings, survey.seizures).items():
         own = seen.setdefault(patient, {})
@@ -55,6 +56,8 @@ def check_agreement(folder: StudyFolder, own: Claim, claims: Claims) -> None:
 def _difference(own: Claim, other: Claim) -> tuple[str, str] | None:
     """How the other job differs, and what this one could do about it."""
     theirs = other.space
+    if bool(own.stores[CORPUS].n_times) != bool(other.stores[CORPUS].n_times):
+        return f"has {'signal' if other.stores[CORPUS].n_times else 'tables and no signal'}", "Point at the same source"
     if own.space.channels != theirs.channels:
         return "has other channels", f"Set `corpus.channels: [{', '.join(theirs.channels)}]`"
     if own.space.rate_hz != theirs.rate_hz:

@@ -17,7 +17,6 @@ from seizdask.pipeline.schedule import Attempt, Schedule
 from seizdask.pipeline.tasks import STAGES, Task
 from seizdask.progress import progress
 from seizdask.store.cache import ResultCache
-from seizdask.store.folder import CORPUS
 from seizdask.store.workspace import Workspace
 
 _LEAST_CPU_S = 0.05
@@ -46,7 +45,9 @@ class Computation:
             schedule.cache.discard_scores({search.fit_key for search in schedule.wanted.searches.todo})
         while True:
             self.workspace.lease.check()
-            state, tables = schedule.settle(schedule.survey.layouts if "features" in stages else [CORPUS])
+            state, tables = schedule.settle(
+                schedule.survey.layouts if "features" in stages else schedule.survey.converted
+            )
             schedule.claim.write(self.workspace.folder)
             due = [task for task in schedule.tasks if task.work and task.stage in stages]
             if not due or self._execute(due, schedule):
@@ -92,10 +93,12 @@ class Computation:
             else:
                 what = _doing(task, output.name, schedule)
                 self.attempt.setbacks.failed[output.key] = f"{what}: {error}"
-                self.record.fail(task.stage, f"{task.patient}, {what}", error)
+                self.record.fail(task.stage, ", ".join(filter(None, [task.patient, what])), error)
 
 
 def _doing(task: Task, name: str, schedule: Schedule) -> str:
+    if name in schedule.survey.tables and task.stage == "convert":
+        return f"reading the table {name}"
     if task.stage == "convert":
         recordings = schedule.wanted.shards[task.patient][int(task.detail)].recordings
         return f"converting {listing([recording.file for recording in recordings], 3)}"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from seizdask.columns import QUALITY
 from seizdask.corpora.model import Note
-from seizdask.corpora.tables import notes_table
+from seizdask.corpora.tables import notes_table, patients_table
 from seizdask.pipeline.wanted import Wanted
 from seizdask.store import files
 from seizdask.store.cache import ResultCache, read_result
@@ -29,6 +29,7 @@ def save_descriptions(wanted: Wanted, cache: ResultCache, unreadable: Iterable[N
     tables = {
         "recordings": survey.recordings,
         "seizures": survey.seizures,
+        "patients": patients_table(survey.recordings, survey.seizures, survey.corpus.details),
         "notes": notes_table([*survey.corpus.notes, *dict.fromkeys(notes)]),
         "cleaning": pd.DataFrame(components, columns=["patient", "component", *_FINDINGS]),
         "quality": QUALITY.frame([row for rows in summaries for row in rows]),

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+from seizdask.evaluation.examples import value_names
 from seizdask.evaluation.search import Search
-from seizdask.evaluation.tables import value_names
 from seizdask.features.base import Feature
 from seizdask.models.model import Model
 from seizdask.models.registry import FitSize
@@ -35,6 +35,10 @@ _MODEL_BYTES = 500  # for each training window
 def conversion(samples: float) -> Cost:
     """Here `samples` counts those of all channels."""
     return Cost(28e-9 * samples, 1.7 * samples)
+
+
+def table_import(values: float) -> Cost:
+    return Cost(1e-7 * values, 3.4 * values)
 
 
 def extraction(feature: Feature, layout: Layout, samples: float, sharing_the_read: int) -> Cost:
@@ -67,7 +71,8 @@ class SearchCosts:
         n = len(CLASSES[search.horizons[0].task]) * sum(
             min(self._timeline(search, p)[0] / wanted.step_s, training.max_windows or math.inf) for p in trained_on
         )
-        width = len(signal.channels) * len(value_names(wanted, signal.rate_hz)) or 2
+        own, common = value_names(wanted, signal.rate_hz)
+        width = len(wanted.channels or signal.channels) * len(own) + len(common)
 
         def fit_s(model: Model, n_examples: float, n_candidates: int) -> float:
             return model.kind.fit_s(FitSize(dict(model.grid), n_candidates, n_examples, width * model.history))
@@ -81,7 +86,7 @@ class SearchCosts:
                 _SEARCH_S + reading_s + training.folds * fit_s(model, n * 0.9, model.n_candidates),
                 n * _PREDICTION_BYTES,
             )
-        folds, share = protocol.workload(self._timeline(search, first)[1]) if search.tested else (1, 1.0)
+        folds, share = protocol.workload(self._timeline(search, first)[1], training) if search.tested else (1, 1.0)
         fold_s, choices = fit_s(model, n * share, 1), len(search.inputs) * len(search.horizons)
         fold_s += (
             INNER_FOLDS * choices * sum(fit_s(each, n * share * 2 / 3, each.n_candidates) for each in search.models)

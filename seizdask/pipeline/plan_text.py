@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from seizdask.errors import counted, listing
-from seizdask.report.plain_text import paragraph, size_text, table_text
+from seizdask.report.plain_text import paragraph, reason_in_short, size_text, table_text
 from seizdask.report.verdict import cohort_obstacle
+
+_MOST_LINES = 200
 
 
 def set_aside_text(sizes: Mapping[str, int], opening: str) -> str:
@@ -55,6 +57,11 @@ def _remarks(title: str, seizures: pd.DataFrame, column: str) -> list[str]:
         f"  {file} at {onset_s:g} s, SPH {listing(f'{m:g}' for m in sph.unique())}: {text}"
         for (_, file, onset_s, text), sph in horizons
     ]
+    if len(lines) > _MOST_LINES:
+        counts = (
+            seizures.drop_duplicates(["patient", "file", "file_onset_s"])[column].map(reason_in_short).value_counts()
+        )
+        lines = [f"  {counted(count, 'seizure')}: {text}" for text, count in counts[:_MOST_LINES].items()]
     return ["\n".join([title, *lines])] * bool(lines)
 
 

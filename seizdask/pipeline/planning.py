@@ -64,7 +64,7 @@ def _work(schedule: Schedule) -> pd.DataFrame:
         for output in task.outputs:
             outputs[STAGES[task.stage], output.name].append(output)
     survey, rows = schedule.survey, []
-    features = [("features", name) for name in survey.stored_features]
+    features = [("features", name) for name in survey.stored_features if name not in survey.tables]
     experiments = [("experiments", experiment.name) for experiment in survey.job.experiments]
     for row in [*(row for row in outputs if row not in features + experiments), *features, *experiments]:
         due = [output for output in outputs[row] if output.why]

@@ -15,7 +15,7 @@ from seizdask.evaluation.ledger import ledger
 from seizdask.evaluation.search import Search
 from seizdask.evaluation.settings import SELECTED, Experiment
 from seizdask.evaluation.szcore import events_files
-from seizdask.evaluation.tables import result_tables
+from seizdask.evaluation.tables import result_tables, with_source_columns
 from seizdask.keys import key_of
 from seizdask.pipeline.schedule import Attempt, Schedule
 from seizdask.schema import VERSION
@@ -38,6 +38,7 @@ def publish(schedule: Schedule, descriptions: dict[str, pd.DataFrame], attempt: 
     tables = result_tables(job.experiments, searches, found, failed, survey.corpus.person)
     tables["seizures"] = ledger(job.experiments, survey.histories, survey.seizures)
     tables["quality"] = descriptions["quality"]
+    tables["outcomes"] = with_source_columns(tables["outcomes"], descriptions["seizures"], descriptions["patients"])
     kept, index, experiments = {}, [], {experiment.name: experiment for experiment in job.experiments}
     warned: dict[tuple[str, str], list[str]] = defaultdict(list)
     for search in searches.todo:
@@ -76,7 +77,7 @@ def publish(schedule: Schedule, descriptions: dict[str, pd.DataFrame], attempt: 
 def _model_path(search: Search, experiment: Experiment) -> str:
     condition = search.condition
     horizon = "selected" if np.isnan(condition.sph_min) else f"sph{condition.sph_min:g}"
-    who = "all-patients" if search.protocol.pooled else f"patient-{next(iter(search.cases))}"
+    who = search.protocol.final_model_name or f"patient-{next(iter(search.cases))}"
     parts = [condition.experiment, condition.input]
     if len(experiment.models) > 1 and condition.input != SELECTED:
         parts.append(condition.model)

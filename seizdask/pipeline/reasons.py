@@ -116,6 +116,9 @@ class Reasons:
             patient, "ica"
         )
 
+    def table(self, name: str, patient: str) -> Why:
+        return self.feature(name, patient) or (Reason("the rows of {names} changed", patient),)
+
     def search(self, search: Search) -> Why:
         experiment = search.condition.experiment
         if experiment not in self._before["conditions"]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 from seizdask.cluster.preflight import Preflight, versions
 from seizdask.cluster.workers import Workers
+from seizdask.corpora.tables import size_of
 from seizdask.errors import RunStopped, SeizdaskError, counted
 from seizdask.job.load import Job, load_job
 from seizdask.pipeline.computing import Computation
@@ -26,7 +27,6 @@ from seizdask.store.paths import is_disk_full, is_remote, storage_errors
 from seizdask.store.state import create, read_state, take_over
 from seizdask.store.workspace import Workspace
 from seizdask.study.core import Study, open_study
-from seizdask.timeline import HOUR_S
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -77,9 +77,8 @@ def _check_cluster(job: Job) -> None:
 
 def _announce(survey: Survey) -> None:
     corpus = survey.corpus
-    sizes = [counted(len(corpus.patients), "patient"), counted(len(corpus.recordings), "file")]
-    sizes += [f"{survey.recordings.duration_s.sum() / HOUR_S:,.1f} h", counted(len(corpus.seizures), "seizure")]
-    log.info(f"Corpus ({'simulated, ' * corpus.simulated}{corpus.format}): {', '.join(sizes)}")
+    size = size_of(survey.recordings, len(corpus.seizures), corpus.has_signal, len(corpus.patients))
+    log.info(f"Corpus ({'simulated, ' * corpus.simulated}{corpus.format}): {size}")
     corrections = remarks_on_many((note.subject, note.text) for note in corpus.notes if not note.failure)
     for text in corrections[:5]:
         log.info(f"Note: {text}")

@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from seizdask.corpora.model import Corpus, Note
 from seizdask.corpora.scan import scan
 from seizdask.corpora.tables import recordings_table, seizures_table
-from seizdask.errors import PartsFailed
+from seizdask.errors import PartsFailed, SeizdaskError, listing
 from seizdask.features.conversion import Shard, corpus_layout, shards_of
-from seizdask.features.stored import feature_layout
+from seizdask.features.stored import feature_layout, layout_of
+from seizdask.features.tabulated import Columns
 from seizdask.job.feature_settings import check_feature
 from seizdask.job.load import Job
+from seizdask.pipeline.fit_checks import check_experiments, unmet_needs
 from seizdask.progress import progress
 from seizdask.schema import EEG
 from seizdask.scoring.labels import histories
-from seizdask.store.arrays import open_array
+from seizdask.store.arrays import Layout, open_array
 from seizdask.store.folder import CORPUS, StudyFolder, feature_store
+from seizdask.store.paths import is_remote
 from seizdask.store.state import StudyState
+
+if TYPE_CHECKING:
+    from seizdask.corpora.tabular.placing import PlacedTable
 
 
 class Survey:
@@ -27,16 +35,52 @@ class Survey:
     def __init__(self, job: Job) -> None:
         self.job, self.folder = job, StudyFolder(job.output, job.name)
         self.folder.check_usable()
-        self.corpus = scan(job.source, job.corpus)
+        self.corpus = corpus = _corpus_of(job)
         for name, feature in job.features.items():
-            check_feature(name, feature, len(self.corpus.channels), self.corpus.rate_hz, job.document)
-        self.recordings = recordings_table(self.corpus)
-        self.seizures = seizures_table(self.corpus)
+            if name not in job.tables:
+                check_feature(name, feature, len(corpus.channels), corpus.rate_hz, job.document)
+        self.recordings = recordings_table(corpus)
+        self.seizures = seizures_table(corpus)
+        check_experiments(job, corpus, self.recordings)
         self.histories = histories(self.recordings, self.seizures)
         self.stored_features = {name: feature for name, feature in job.features.items() if feature.stored}
-        self.layouts = {CORPUS: corpus_layout(self.corpus)}
-        for name, feature in self.stored_features.items():
-            self.layouts[feature_store(name)] = feature_layout(feature, self.layouts[CORPUS])
+        self.columns = {name: Columns.of(job.features[name], corpus.channels, corpus.rate_hz) for name in job.tables}
+        self.tables = {name: self._placed(name) for name in job.tables}
+        self.signal_layout = corpus_layout(corpus)
+        self.layouts = {CORPUS: self.signal_layout} if corpus.has_signal else {}
+        self.layouts |= {feature_store(name): self._layout(name) for name in self.stored_features}
+
+    @property
+    def converted(self) -> list[str]:
+        """The stores that the first stage fills."""
+        return [CORPUS, *map(feature_store, self.tables)]
+
+    def _placed(self, name: str) -> PlacedTable:
+        from seizdask.corpora.tabular.placing import place_beside
+        from seizdask.corpora.tabular.values import read_values
+
+        table, corpus = read_values(self.job.tables[name]), self.corpus
+        if absent := [column for column in self.columns[name].names if not table.file.has(column)]:
+            raise SeizdaskError(
+                f"{table.file.path} lacks {listing(absent, 4)}. It has changed since the job was loaded, or was "
+                "exported from a study with other channels."
+            )
+        placed = place_beside(table, self.job.features[name].step_s, self.recordings, corpus.has_signal)
+        if name not in corpus.tables:
+            others = [] if self.job.corpus.patients else placed.strangers
+            absent = [patient for patient in self.histories if patient not in placed.rows]
+            remarks = [f"it has no row for {listing(absent)}."] * bool(absent)
+            remarks += [f"the corpus has no {listing(others)}, whose rows are not read."] * bool(others)
+            notes = [*table.notes, *placed.notes, *(Note(table.file.path.name, remark) for remark in remarks)]
+            corpus.notes[:] = dict.fromkeys([*corpus.notes, *notes])
+        return placed
+
+    def _layout(self, name: str) -> Layout:
+        feature = self.job.features[name]
+        if name not in self.tables:
+            return feature_layout(feature, self.signal_layout)
+        last = max((rows.windows[-1] for rows in self.tables[name].rows.values() if len(rows.windows)), default=0)
+        return layout_of(feature, self.signal_layout, int(last) + 1, self.columns[name].windows_per_unit)
 
     def recognise_files(self, state: StudyState) -> StudyState:
         """Give each file the fingerprint that it was converted under, if only its modification time has changed.
@@ -82,3 +126,22 @@ class Survey:
         stored = open_array(self.folder.root / CORPUS / EEG.name)[row, :, shard.start : shard.stop]
         inside, beyond = np.split(samples, [stored.shape[1]], axis=1)
         return np.array_equal(inside, stored, equal_nan=True) and bool(np.isnan(beyond).all())
+
+
+def _corpus_of(job: Job) -> Corpus:
+    """A job that only applies saved models takes their channels and rate, if it must and has named none."""
+    corpus, options = scan(job.source, job.corpus), job.corpus
+    if corpus.tables.keys() != options.windows.keys():
+        cure = "Set `corpus.format: table`." if is_remote(job.source) else "Load the job again."
+        raise SeizdaskError(f"corpus.source: {job.source} has other tables than the job was loaded with. {cure}")
+    needs = [each.needs for each in job.experiments if each.needs]
+    if (
+        corpus.has_signal
+        and len(needs) == len(job.experiments)
+        and any(unmet_needs(e, corpus) for e in job.experiments)
+    ):
+        channels = tuple(dict.fromkeys(name for own, _ in needs for name in own))
+        return scan(
+            job.source, replace(options, channels=options.channels or channels, rate_hz=options.rate_hz or needs[0][1])
+        )
+    return corpus

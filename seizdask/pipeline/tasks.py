@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections import ChainMap, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, MutableMapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol, cast
 
 from seizdask.evaluation.search import Search
 from seizdask.features.compute import Request, needed
 from seizdask.features.conversion import Conversion
 from seizdask.features.stored import Extraction, request_for
+from seizdask.features.tabulated import TableImport
 from seizdask.inference.saving import FinalFit
 from seizdask.pipeline import estimates
 from seizdask.pipeline.estimates import Cost
@@ -54,7 +55,7 @@ class Output:
 @dataclass(frozen=True, eq=False, slots=True)
 class Task:
     stage: str
-    patient: str  # empty for a search over several
+    patient: str  # empty for a table, and for a search over several
     detail: str | int
     outputs: tuple[Output, ...]
     needs: tuple[Task, ...] = ()  # only those that are due
@@ -97,21 +98,24 @@ class Finished:
 class _PatientTasks:
     """From one patient's files to their feature values."""
 
-    def __init__(self, patient: str, wanted: Wanted, finished: Finished, reasons: Reasons) -> None:
+    def __init__(
+        self, patient: str, wanted: Wanted, finished: Finished, reasons: Reasons, imported: Mapping[str, Task]
+    ) -> None:
+        """`imported` has the tasks that are due to read tables, by the keys that they make."""
         self._name, self._wanted, self._finished, self._reasons = patient, wanted, finished, reasons
         self._signal, self._survey = wanted.signals[patient], wanted.survey
         self._samples = self._signal.recorded.total_s * self._signal.rate_hz * len(self._signal.channels)
-        self._making: dict[str, Task] = {}  # by key, the tasks that are due
+        self._making: MutableMapping[str, Task] = ChainMap({}, cast(Any, imported))  # by key, the tasks that are due
         self._lost: set[str] = set()  # the keys that failed, and those that need them
         self._needs: dict[tuple[str, ...], tuple[Task, ...]] = {}
-        self.tasks = [*self._conversions(), *self._ica_fits(), *self._extractions(), self._quality()]
+        self.tasks = [*self._conversions(), *self._ica_fits(), *self._extractions(), *self._quality()]
 
     def _output(
         self, name: str, key: str, there: bool, needs: Iterable[str], why: Callable[[], Why], cost: Cost
     ) -> Output:
         if there:
             return Output(name, key)
-        if self._finished.failed and (key in self._finished.failed or not self._lost.isdisjoint(needs)):
+        if self._finished.failed and any(k in self._finished.failed or k in self._lost for k in (key, *needs)):
             self._lost.add(key)
             return Output(name, key)
         return Output(name, key, self._reasons.of(key, why), cost)
@@ -122,7 +126,7 @@ class _PatientTasks:
         if not any(output.why for output in outputs):
             return Task(stage, self._name, detail, tuple(outputs))
         task = Task(stage, self._name, detail, tuple(outputs), self._due(needs), work)
-        self._making |= {output.key: task for output in outputs if output.why}
+        self._making.update({output.key: task for output in outputs if output.why})
         return task
 
     def _due(self, keys: Iterable[str]) -> tuple[Task, ...]:
@@ -133,7 +137,7 @@ class _PatientTasks:
 
     def _conversions(self) -> Iterator[Task]:
         shards, why = self._wanted.shards[self._name], partial(self._reasons.signal, self._name)
-        cost = estimates.conversion(self._samples / len(shards))
+        cost = estimates.conversion(self._samples / max(len(shards), 1))
         for i, shard in shards.items():
             unit = Unit(self._signal.row, i)
             output = self._output("corpus", shard.key, self._finished.has_unit(CORPUS, unit, shard.key), (), why, cost)
@@ -150,7 +154,7 @@ class _PatientTasks:
     def _extractions(self) -> Iterator[Task]:
         # Features whose units span the same samples share a task. Every step that divides a shard's length does.
         shared: dict[tuple[int, int], list[Output]] = defaultdict(list)
-        features = self._survey.stored_features
+        features = {name: f for name, f in self._survey.stored_features.items() if name not in self._survey.tables}
         for name, feature in features.items():
             store, why = feature_store(name), partial(self._reasons.feature, name, self._name)
             layout, keys = self._survey.layouts[store], self._wanted.units[store][self._name]
@@ -184,13 +188,15 @@ class _PatientTasks:
         signal = self._signal.for_task(*needed([request for request, _ in outputs.values()], self._signal.rate_hz))
         return Extraction(self._name, signal, self._wanted.patients[self._name].cleanings, outputs)
 
-    def _quality(self) -> Task:
+    def _quality(self) -> Iterator[Task]:
+        if self._name not in self._wanted.quality:
+            return
         summary, needs = self._wanted.quality[self._name], list(self._value_keys(("quality",)))
         why = partial(self._reasons.feature, "quality", self._name)
         output = self._output(
             "quality", summary.key, self._finished.has_result(summary.key), needs, why, estimates.FREE
         )
-        return self._task("quality", "summary", [output], needs, partial(_same, summary))
+        yield self._task("quality", "summary", [output], needs, partial(_same, summary))
 
     def _value_keys(self, features: tuple[str, ...]) -> Iterator[str]:
         for name in features:
@@ -210,14 +216,31 @@ def _same(work: Work) -> Work:
     return work
 
 
+def _table_import(name: str, wanted: Wanted, finished: Finished, reasons: Reasons) -> Task:
+    survey, store, outputs, writers = wanted.survey, feature_store(name), [], {}
+    for patient, rows in survey.tables[name].rows.items():
+        keys, why = wanted.units[store][patient], partial(reasons.table, name, patient)
+        cost = estimates.table_import(len(rows.windows) * len(survey.columns[name].names) / max(len(keys), 1))
+        for i, key in keys.items():
+            if key in finished.failed or finished.has_unit(store, unit := Unit(wanted.signals[patient].row, i), key):
+                outputs.append(Output(name, key))
+            else:
+                outputs.append(Output(name, key, reasons.of(key, why), cost))
+                writers[patient, i] = UnitWriter(store, unit, key)
+    work = partial(TableImport, survey.tables[name].placement, survey.columns[name], writers)
+    return Task("convert", "", name, tuple(outputs), (), work if writers else None)
+
+
 def list_tasks(wanted: Wanted, finished: Finished, reasons: Reasons) -> list[Task]:
     """In the order in which to run them: a patient at a time, the costliest first, and each task after its needs."""
-    patients = {name: _PatientTasks(name, wanted, finished, reasons) for name in wanted.signals}
+    imports = [_table_import(name, wanted, finished, reasons) for name in wanted.survey.tables]
+    imported = {output.key: task for task in imports for output in task.outputs if output.why}
+    patients = {name: _PatientTasks(name, wanted, finished, reasons, imported) for name in wanted.signals}
     costs = estimates.SearchCosts()
     searches: dict[str, list[Task]] = defaultdict(list)
     needs: dict[tuple[tuple[str, ...], ...], tuple[Task, ...]] = {}
     for search in wanted.searches.todo:
-        patient = "" if search.protocol.pooled else next(iter(search.cases))
+        patient = "" if len(search.cases) > 1 else next(iter(search.cases))
         name, detail = search.condition.experiment, str(search)
         if search.key in finished.failed or finished.has_search(search):
             searches[patient].append(Task("searches", patient, detail, (Output(name, search.key),)))
@@ -225,14 +248,18 @@ def list_tasks(wanted: Wanted, finished: Finished, reasons: Reasons) -> list[Tas
         cost = estimates.SCORING if finished.has_fit(search) else costs.of(search)
         output = Output(name, search.key, reasons.of(search.key, partial(reasons.search, search)), cost)
         if (read := (search.features, tuple(search.cases))) not in needs:
-            needs[read] = tuple(task for each in search.cases for task in patients[each].giving(search.features))
+            needs[read] = tuple(
+                dict.fromkeys(t for each in search.cases for t in patients[each].giving(search.features))
+            )
         work = partial(_same, search) if search.tested else partial(FinalFit, search)
         searches[patient].append(Task("searches", patient, detail, (output,), needs[read], work))
 
     order = sorted(patients, key=lambda name: -sum(task.cpu_s for task in (*patients[name].tasks, *searches[name])))
     searches[order[-1]] += searches[""]  # these need every patient
     # The longest search first, so that no worker is left alone with one at the end.
-    return [task for name in order for task in (*patients[name].tasks, *sorted(searches[name], key=_longest_first))]
+    return imports + [
+        task for name in order for task in (*patients[name].tasks, *sorted(searches[name], key=_longest_first))
+    ]
 
 
 def _longest_first(task: Task) -> float:

@@ -9,12 +9,14 @@ from functools import cached_property
 from seizdask.evaluation.experiments import Searches
 from seizdask.evaluation.settings import Case
 from seizdask.features.base import Cleaning
+from seizdask.features.builtin import Quality
 from seizdask.features.cleaning import IcaFit
 from seizdask.features.conversion import shards_of
 from seizdask.features.quality_summary import QualitySummary
 from seizdask.features.signal import StoredSignal
 from seizdask.features.sources import Patient
 from seizdask.features.stored import unit_keys
+from seizdask.features.tabulated import table_unit_keys
 from seizdask.keys import key_of
 from seizdask.pipeline.survey import Survey
 from seizdask.store.catalog import UnitKeys
@@ -34,7 +36,7 @@ class Wanted:
     def __init__(self, survey: Survey, rows: tuple[str, ...], setbacks: Setbacks) -> None:
         """`rows` are the study's patients, in the order of its stores."""
         self.survey, self._job, self._failed = survey, survey.job, setbacks.failed
-        corpus, layout = survey.corpus, survey.layouts[CORPUS]
+        corpus, layout = survey.corpus, survey.signal_layout
         self.shards = shards_of(corpus, layout)
         for (patient, position), files in setbacks.unreadable.items():
             self.shards[patient][position] = self.shards[patient][position].without(files)
@@ -54,17 +56,20 @@ class Wanted:
         }
         self.signal_keys = {patient: key_of(sorted(keys.items())) for patient, keys in shard_keys.items()}
         self.ica = {patient: self._ica_fits(patient) for patient in self.signals}
+        self._table_units = {name: self._units_of_table(name) for name in survey.tables}
         self.patients = {patient: self._patient(patient) for patient in self.signals}
         self.quality = {
             name: QualitySummary(
                 patient, self._job.features["quality"], key_of("quality", name, patient.keys["quality"])
             )
             for name, patient in self.patients.items()
+            if isinstance(self._job.features.get("quality"), Quality)
         }
         self.units = {CORPUS: shard_keys} | {feature_store(name): self._units(name) for name in survey.stored_features}
 
     def _ica_fits(self, patient: str) -> dict[Cleaning, IcaFit]:
-        cleanings = dict.fromkeys(feature.cleaning for feature in self._job.features.values() if feature.cleaning.ica)
+        computed = (feature for name, feature in self._job.features.items() if name not in self._job.tables)
+        cleanings = dict.fromkeys(feature.cleaning for feature in computed if feature.cleaning.ica)
         history = self.survey.histories[patient]
         seizures = Spans.of(history.onsets, history.offsets)
         return {c: IcaFit.plan(patient, self.signals[patient], seizures, c, self._job.seed) for c in cleanings}
@@ -75,9 +80,24 @@ class Wanted:
             title: key_of(feature.key, self.signal_keys[name], cleanings.get(feature.cleaning))
             for title, feature in self._job.features.items()
         }
+        for title, units in self._table_units.items():
+            recorded = self.signals[name].recorded
+            keys[title] = key_of(
+                self._job.features[title].key, sorted(units[name].items()), recorded.starts, recorded.ends
+            )
         return Patient(name, self.signals[name].for_task(), cleanings, keys)
 
+    def _units_of_table(self, name: str) -> UnitKeys:
+        feature, size, rows = (
+            self._job.features[name],
+            self.survey.columns[name].windows_per_unit,
+            self.survey.tables[name].rows,
+        )
+        return {p: table_unit_keys(feature, size, p, rows[p]) if p in rows else {} for p in self.shards}
+
     def _units(self, name: str) -> UnitKeys:
+        if name in self._table_units:
+            return self._table_units[name]
         feature, layout = self._job.features[name], self.survey.layouts[feature_store(name)]
         return {patient: dict[int, str]() for patient in self.shards} | {
             patient: unit_keys(feature, layout, signal, self.patients[patient].cleanings.get(feature.cleaning))
@@ -98,7 +118,7 @@ class Wanted:
         clocks = survey.recordings[["start_s", "time_of_day_s"]].to_numpy()
         stretches = survey.recordings.groupby("patient").indices
         return {
-            name: Case(patient, survey.corpus.person[name], survey.histories[name], clocks[stretches[name]])
+            name: Case(survey.histories[name], clocks[stretches[name]], patient, survey.corpus.person[name])
             for name, patient in self.patients.items()
         }
 

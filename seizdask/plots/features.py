@@ -20,6 +20,7 @@ from seizdask.plots.style import (
     name_ticks,
     new_figure,
     thinned,
+    time_unit,
 )
 from seizdask.study.core import Study
 from seizdask.timeline import HOUR_S
@@ -134,7 +135,7 @@ def spike_rate(study: Study, patient: str) -> Figure:
     Without such an experiment, the threshold is that of the first interictal hour.
     """
     maps, history = _labelled(study, "spikes", patient, "5min", {}), SpikeRate().history
-    counts = maps.spike_count.compute()
+    counts, (unit_s, time_label) = maps.spike_count.compute(), time_unit(study._history(patient))
     rate = (
         (counts.fillna(0).rolling(time=history, min_periods=1).sum() / history)
         .max("channel")
@@ -142,7 +143,7 @@ def spike_rate(study: Study, patient: str) -> Figure:
     )
     figure, axes = new_figure(study, f"Spike rate of {patient}", (9, 3.2))
     axes.plot(
-        *thinned(counts.time.to_numpy()[rate.notnull()], rate.dropna("time").to_numpy(), "max"),
+        *thinned(counts.time.to_numpy()[rate.notnull()], rate.dropna("time").to_numpy(), unit_s, "max"),
         color=BLUE,
         linewidth=0.8,
         label=f"mean of {history} windows",
@@ -155,9 +156,9 @@ def spike_rate(study: Study, patient: str) -> Figure:
     levels = sorted(thresholds or ([float(first_hour.max())] if first_hour.size else []))
     name = "thresholds of the folds" if thresholds else "largest count in the first interictal hour"
     axes.hlines(levels, 0, 1, transform=axes.get_yaxis_transform(), color=RED, linestyle="--", label=name)
-    mark_seizures(axes, study._history(patient).onsets)
+    mark_seizures(axes, study._history(patient))
     axes.set(
-        xlabel="hours on the patient's timeline",
+        xlabel=time_label,
         ylabel=f"spikes in {maps.attrs['window_s']:g} s, busiest channel",
         ylim=(0, None),
     )

@@ -15,6 +15,7 @@ from seizdask.plots.style import (
     BLUE,
     GREEN,
     GREY,
+    ORANGE,
     PROTOCOL_STYLE,
     RED,
     SKY,
@@ -25,15 +26,17 @@ from seizdask.plots.style import (
     mark_seizures,
     new_figure,
     thinned,
+    time_unit,
+    timeline_figure,
     without,
 )
 from seizdask.scoring.across_patients import scored
 from seizdask.scoring.alarms import Forecast
-from seizdask.scoring.labels import Labels
+from seizdask.scoring.labels import History, Labels
 from seizdask.study.conditions import described, matching
 from seizdask.study.core import Study
 from seizdask.study.rows import rows_where
-from seizdask.timeline import HOUR_S
+from seizdask.timeline import DAY_S, Spans
 
 _ALARM_STYLE = {
     "true alarm": (GREEN, "^"),
@@ -41,6 +44,7 @@ _ALARM_STYLE = {
     "late alarm": (RED, "+"),
     "detection": (RED, "|"),
 }
+_MOST_BARS = 450
 _MOST_PATIENTS = 50  # whose predictions are read for one figure
 
 
@@ -64,34 +68,40 @@ def risk(study: Study, patient: str, **chosen: Any) -> Figure:
     folds = rows_where(study.table("folds"), **row, patient=patient).query("status == 'ok'")
     window_s, step_s = folds.window_s.iloc[0], folds.step_s.iloc[0]
 
-    figure, (axes, lanes) = new_figure(
-        study, f"{patient}: {caption(study, row)}", (9.5, 4.3), nrows=2, sharex=True, height_ratios=[3, 2]
-    )
+    raised = study.table("alarms").merge(pd.DataFrame([row | {"patient": patient}]))
+    unit_s = time_unit(labels.history)[0]
+    if unit_s == DAY_S and rules.task != "detection":
+        return _risk_over_months(study, f"{patient}: {caption(study, row)}", labels.history, predictions, raised)
+    figure, (axes, lanes) = timeline_figure(study, f"{patient}: {caption(study, row)}", [1.8, 1.2])
     if rules.task == "detection":
         axes.plot(
-            *thinned(starts, probability, "max"), ".-", color=BLUE, linewidth=0.7, markersize=2, label="model's vote"
+            *thinned(starts, probability, unit_s, "max"),
+            ".-",
+            color=BLUE,
+            linewidth=0.7,
+            markersize=2,
+            label="model's vote",
         )
     else:
         power = Forecast(
             starts, window_s, step_s, probability, np.full(len(starts), rules.sph_s), labels, keys.alarm_rule(rules)
         ).power
         axes.fill_between(
-            *thinned(starts, predictions.risk.to_numpy()), color=SKY, alpha=0.6, linewidth=0, label="risk"
+            *thinned(starts, predictions.risk.to_numpy(), unit_s), color=SKY, alpha=0.6, linewidth=0, label="risk"
         )
-        axes.plot(*thinned(starts + window_s, power, "max"), color=BLUE, linewidth=1, label="firing power")
+        axes.plot(*thinned(starts + window_s, power, unit_s, "max"), color=BLUE, linewidth=1, label="firing power")
         axes.step(
-            *thinned(starts, predictions.fold.map(folds.set_index("fold").threshold).to_numpy()),
+            *thinned(starts, predictions.fold.map(folds.set_index("fold").threshold).to_numpy(), unit_s),
             color=GREY,
             linestyle="--",
             linewidth=0.9,
             label="threshold",
         )
-    mark_seizures(axes, labels.history.onsets)
-    raised = study.table("alarms").merge(pd.DataFrame([row | {"patient": patient}]))
+    mark_seizures(axes, labels.history)
     for kind, part in raised.groupby("kind"):
         colour, marker = _ALARM_STYLE[str(kind)]
         axes.plot(
-            part.time / HOUR_S,
+            part.time / unit_s,
             np.full(len(part), 1.08),
             marker,
             color=colour,
@@ -101,20 +111,52 @@ def risk(study: Study, patient: str, **chosen: Any) -> Figure:
         )
     draw_states(lanes, labels)
     axes.set(ylabel="share, 0 to 1", ylim=(0, 1.16), yticks=[0, 0.5, 1])
-    lanes.set_xlabel("hours on the patient's timeline")
     handles = {
         name: handle for each in (axes, lanes) for handle, name in zip(*each.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
         handles.values(),
         handles,
-        loc="outside lower center",
+        loc="lower center",
         ncols=9,
         frameon=False,
         fontsize=8.5,
         columnspacing=1,
         handletextpad=0.4,
     )
+    return figure
+
+
+def _risk_over_months(
+    study: Study, title: str, history: History, predictions: pd.DataFrame, raised: pd.DataFrame
+) -> Figure:
+    """Single windows and alarms would merge, so the risk, the warnings and the seizures are summed up by the day."""
+    n_days = int(np.ceil(history.recorded.ends[-1] / DAY_S))
+    days = -(-n_days // _MOST_BARS)
+    edges = np.arange(0, n_days + days, days)
+    per = "day" if days == 1 else f"{days} days"
+    figure, (axes, warned, seizures) = timeline_figure(study, title, [1.6, 0.85, 0.85])
+    by_bar = predictions.risk.groupby((predictions.time // (days * DAY_S)).astype(int))
+    mean, low, high = (
+        100 * each.reindex(range(len(edges) - 1)) for each in (by_bar.mean(), by_bar.min(), by_bar.max())
+    )
+    axes.fill_between(edges[1:] - days / 2, low, high, color=SKY, alpha=0.45, linewidth=0, step="mid", label="range")
+    axes.plot(edges[1:] - days / 2, mean, color=BLUE, linewidth=1.1, label=f"mean risk in each {per}")
+    top = min(100.0, 1.3 * np.nanpercentile(high, 90), 1.05 * high.max())
+    axes.set(ylabel="risk (%)", ylim=(0, max(top, 1e-3)))
+    in_warning = np.diff(Spans.of(raised.time, raised.until).seconds_before(edges * DAY_S)) / (days * DAY_S)
+    warned.fill_between(edges, np.r_[100 * in_warning, 0], step="post", color=ORANGE, linewidth=0)
+    warned.set(ylabel="time in\nwarning (%)", ylim=(0, 100))
+    hits = history.onsets[Spans.of(raised.time, raised.until).hold(history.onsets)]
+    for onsets, colour, name in [(history.onsets, "black", "other seizures"), (hits, GREEN, "seizures in a warning")]:
+        counts = np.r_[np.histogram(onsets / DAY_S, edges)[0], 0]
+        seizures.fill_between(edges, counts, step="post", color=colour, linewidth=0, label=name)
+    seizures.yaxis.get_major_locator().set_params(integer=True, nbins=3)
+    seizures.set(ylabel=f"seizures\nper {per}", xlabel=time_unit(history)[1], xlim=(0, edges[-1]), ylim=(0, None))
+    for each in (axes, warned, seizures):
+        name = "not tested" if each is axes else None
+        each.axvspan(0, predictions.time.min() / DAY_S, color="#ececec", linewidth=0, zorder=0, label=name)
+    figure.legend(loc="lower center", ncols=5, frameon=False, fontsize=8.5)
     return figure
 
 
@@ -159,13 +201,16 @@ def reliability(study: Study, patient: str | None = None, **chosen: Any) -> Figu
     if PROTOCOLS[row["protocol"]].leaky:
         raise NothingToPlot("A balanced, shuffled sample has no calibrated risk. Choose a leak-free protocol.")
     windows = pd.concat(_labelled(study, row, patient))
+    # Where seizures are rare, nearly every risk is under a tenth, and the axes end where the risks do.
+    most = min(1.0, float(np.ceil(windows.risk.quantile(0.99) * 100) / 100)) if windows.risk.mean() < 0.05 else 1.0
     bins = (
         windows.assign(came=windows.label == 1)
-        .groupby(np.minimum(windows.risk // 0.1, 9))
+        .groupby(np.minimum(windows.risk // (max(most, 0.01) / 10), 9))
         .agg(risk=("risk", "mean"), came=("came", "mean"), n=("came", "size"))
     )
+    most = max(most, bins.risk.max(), bins.came.max())
     figure, axes = new_figure(study, f"Reliability for {patient or 'all patients'}\n{caption(study, row)}", (5.4, 5.2))
-    axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", label="perfect")
+    axes.plot([0, most], [0, most], color=GREY, linestyle=":", label="perfect")
     axes.plot(bins.risk, bins.came, color=BLUE, label="held-out windows (area: how many)")
     axes.scatter(bins.risk, bins.came, 10 + 250 * bins.n / bins.n.max(), color=BLUE)
     axes.set(xlabel="forecast risk", ylabel="share that came true", aspect="equal")

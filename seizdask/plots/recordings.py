@@ -14,6 +14,7 @@ from seizdask.plots.style import (
     BLUE,
     GREEN,
     GREY,
+    MANY_SEIZURES,
     ORANGE,
     PURPLE,
     RED,
@@ -21,11 +22,12 @@ from seizdask.plots.style import (
     mark_seizures,
     name_ticks,
     new_figure,
+    time_unit,
 )
 from seizdask.scoring.labels import Labels
 from seizdask.study.core import Study
 from seizdask.study.views import label_rules
-from seizdask.timeline import HOUR_S, Spans
+from seizdask.timeline import Spans
 
 _LONGEST_TRACE_S = 3600
 _LANES = {"recorded": GREY, "interictal": BLUE, "preictal": ORANGE, "horizon": PURPLE, "postictal": GREEN}
@@ -57,27 +59,27 @@ def timeline(study: Study, patient: str, sph: str = "5min", **labels: str) -> Fi
     """Recordings, gaps, seizures and states. `labels` are keys of a job's `labels`."""
     figure, axes = new_figure(study, f"Timeline of {patient} at SPH {sph}", (9, 2.6))
     draw_states(axes, Labels(study._history(patient), label_rules(sph, labels)))
-    axes.set_xlabel("hours on the patient's timeline")
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     return figure
 
 
 def draw_states(axes: Axes, labels: Labels) -> None:
     recorded, onsets = labels.history.recorded, labels.history.onsets
+    unit_s, time_label = time_unit(labels.history)
     for lane, (state, colour) in enumerate(_LANES.items()):
         spans = recorded & labels.spans.get(state, recorded)
-        bars: Any = [(a / HOUR_S, (b - a) / HOUR_S) for a, b in spans.pairs()]
-        axes.broken_barh(bars, (lane - 0.35, 0.7), color=colour, linewidth=0.3)
-    mark_seizures(axes, onsets)
+        bars: Any = [(a / unit_s, (b - a) / unit_s) for a, b in spans.pairs()]
+        axes.broken_barh(bars, (lane - 0.35, 0.7), color=colour, linewidth=0.3, rasterized=len(bars) > 200)
+    mark_seizures(axes, labels.history)
     for chosen, name, marker, face in [(labels.used, "used", "v", "black"), (~labels.used, "not used", "o", "white")]:
         axes.plot(
-            onsets[chosen] / HOUR_S,
+            onsets[chosen] / unit_s,
             np.full(chosen.sum(), -0.8),
             marker,
             color="black",
             markerfacecolor=face,
-            markersize=5,
+            markersize=5 if len(onsets) <= MANY_SEIZURES else 2,
             label=name,
         )
     name_ticks(axes.yaxis, _LANES)
-    axes.set(ylim=(len(_LANES) - 0.4, -1.3), xlim=(0, recorded.ends[-1] / HOUR_S))
+    axes.set(ylim=(len(_LANES) - 0.4, -1.3), xlim=(0, recorded.ends[-1] / unit_s), xlabel=time_label)

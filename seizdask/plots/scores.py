@@ -192,7 +192,7 @@ def importance(study: Study, patient: str | None = None, **chosen: Any) -> Figur
     if rows.empty:
         raise NothingToPlot("There are no importances: they need a forest and a leak-free protocol.")
     means = {by: rows[rows[by] != ""].groupby(by).importance.mean().nlargest(_MOST_BARS) for by in ("channel", "value")}
-    means = {by: shares for by, shares in means.items() if len(shares) > 1 or by == "channel"}
+    means = {by: shares for by, shares in means.items() if len(shares) > 1} or {"value": means["value"]}
     size = (8, 1.5 + 0.22 * max(map(len, means.values())))
     figure, panels = new_figure(
         study,

@@ -2,10 +2,12 @@
 
 import pandas as pd
 
+from seizdask.columns import OUTCOMES
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.study.conditions import varied
 
 CONTROLS_IN_BRACKETS = "In brackets is the most that a control reaches without the signal or without real onsets."
+_MOST_GROUPS = 12
 # The papers scored equally many windows of each class. Our leak-free folds test them all, so we reweigh.
 _AS_THE_PAPERS_WEIGH = {"accuracy": "balanced_accuracy", "f1": "balanced_f1"}
 
@@ -45,3 +47,21 @@ def published_figures(summary: pd.DataFrame) -> pd.DataFrame:
             named = rows.assign(score=ours.replace("_", " "), published=rows[column])
             parts.append(side_by_side(named, [*naming(summary), "score", "published"], ours))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def outcomes_by_group(outcomes: pd.DataFrame) -> pd.DataFrame:
+    """One condition's tested seizures, by each of the source's further columns that has a few values."""
+    rows = [
+        (
+            name,
+            f"{value:g}" if isinstance(value, float) else str(value),
+            own.patient.nunique(),
+            len(own),
+            own.predicted.sum(),
+        )
+        for name in outcomes.columns.drop(OUTCOMES.names)
+        if 1 < outcomes[name].nunique() <= _MOST_GROUPS
+        for value, own in outcomes.groupby(name)
+    ]
+    table = pd.DataFrame(rows, columns=["column", "value", "patients", "n_seizures", "n_predicted"])
+    return table.assign(share=table.n_predicted / table.n_seizures)

@@ -1,6 +1,7 @@
 """A methods paragraph, written from the resolved job."""
 
 from collections.abc import Iterator
+from pathlib import PurePath
 from typing import Any
 
 from seizdask.errors import counted, listing
@@ -8,17 +9,21 @@ from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.features.builtin import FEATURES
 from seizdask.job.fields import listed
+from seizdask.job.saved_experiments import is_saved_model
 from seizdask.models.registry import MODELS
 
 
-def methods(job: dict[str, Any], corpus: str, eeg: str) -> Iterator[str]:
+def methods(job: dict[str, Any], corpus: str, eeg: str, has_signal: bool) -> Iterator[str]:
     features = [_feature(name, settings) for name, settings in job["features"].items() if name != "quality"]
-    yield " ".join([f"The corpus ({corpus}) was brought to {eeg}, in µV, on each patient's clock time.", *features])
+    form = f"was brought to {eeg}, in µV," if has_signal else "was tables of values"
+    yield " ".join([f"The corpus ({corpus}) {form} on each patient's clock time.", *features])
     for experiment in job["experiments"]:
         yield " ".join(_experiment(experiment, job["seed"]))
 
 
 def _feature(name: str, settings: dict[str, Any]) -> str:
+    if "table" in settings:
+        return f"The feature {name} was read from a table, in windows of {settings['window']} every {settings['step']}."
     kind, cleaning = settings.get("use", name), settings["preprocess"]
     steps = [f"a notch at {cleaning['notch']:g} Hz and its harmonics"] if cleaning.get("notch") else []
     steps += ["the removal of eye and muscle components by one ICA for each patient"] * cleaning["ica"]
@@ -36,6 +41,12 @@ def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
     alarms = keys["alarms"]
     predicts = keys["task"] != "detection"
     yield f"Experiment {keys['name']} ({keys['task']}) took the inputs {listing(keys['inputs'], 12)}."
+    if "channels" in keys:
+        yield f"It used only the channels {listing(keys['channels'], 30)}."
+    if "normalise" in keys:
+        yield f"Each value was standardised by the patient's own mean and deviation in the last {keys['normalise']}."
+    if keys.get("trailing"):
+        yield f"Each value's mean over the last {listing(keys['trailing'])} was added."
     if predicts:
         yield (
             f"Preictal time was the {labels['preictal']} that end {listing(keys['sph'])} before a seizure that began "
@@ -55,8 +66,13 @@ def _experiment(keys: dict[str, Any], seed: int) -> Iterator[str]:
     grids = keys["grid"] if isinstance(keys["model"], list) else {keys["model"]: keys["grid"]}
     for position, (name, own) in enumerate(grids.items()):
         grid = "; ".join(f"{key}: {listing(values)}" for key, values in own.items())
-        model = MODELS[name].description if name in MODELS else f"The classifier {name}"
+        own_kind = f"The saved model {PurePath(name).name}" if is_saved_model(name) else f"The classifier {name}"
+        model = MODELS[name].description if name in MODELS else own_kind
         yield f"{model}{f' ({grid})' if grid else ''} was tested {'likewise' if position else tested}."
+    if "max_folds" in keys and "chronological" in keys["protocols"]:
+        yield f"Under chronological it was fitted at most {counted(keys['max_folds'], 'time')} for each patient."
+    if "test_patients" in keys:
+        yield f"The fixed test set was {listing(keys['test_patients'], 30)}."
     if keys["controls"]:
         yield f"The controls were {'; '.join(CONTROLS[name].description for name in keys['controls'])}."
     if all(PROTOCOLS[protocol].leaky for protocol in keys["protocols"]):

@@ -16,19 +16,26 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from seizdask import plots
-from seizdask.corpora.tables import patients_table
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.plots.style import NothingToPlot
-from seizdask.report.layouts import CONTROLS_IN_BRACKETS, aucs_side_by_side, naming, published_figures
+from seizdask.report.layouts import (
+    CONTROLS_IN_BRACKETS,
+    aucs_side_by_side,
+    naming,
+    outcomes_by_group,
+    published_figures,
+)
 from seizdask.report.methods import methods
-from seizdask.report.plain_text import p_text
+from seizdask.report.plain_text import p_text, reason_in_short
 from seizdask.report.summary import NOT_A_DEVICE, SIMULATED, ExperimentResults, gone_text, nothing_scored
 from seizdask.scoring.chance import SIGNIFICANCE
+from seizdask.study.conditions import headline, matching
 from seizdask.study.core import Study
 from seizdask.study.overview import facts
 
 MOST_PATIENT_SECTIONS = 60
 MOST_ROWS = 2000
+MOST_SEIZURES = 400
 _TITLES = {
     "sph_min": "SPH (min)",
     "preictal_min": "preictal (min)",
@@ -136,6 +143,7 @@ def _experiment(study: Study, results: ExperimentResults) -> dict[str, Any]:
         "comparisons": shown(comparisons, paired, _intervals(comparisons, "difference", "{:+.2f}")),
         "summary": shown(summary, means, _intervals(summary, "auc")),
         "alarms": shown(summary.dropna(subset="hours_scored"), counts),
+        "groups": _table(outcomes_by_group(matching(study.table("outcomes"), headline(scores)))),
         "horizons": shown(horizons[horizons.experiment == results.name], across),
     }
 
@@ -190,13 +198,20 @@ def _ledger(ledger: pd.DataFrame) -> pd.DataFrame:
     ]
 
 
+def _counted_ledger(ledger: pd.DataFrame) -> pd.DataFrame:
+    """For thousands of seizures: how many of each patient's were used, and why the others were not."""
+    outcomes = ledger.reason.replace("", "used").map(reason_in_short).rename("outcome")
+    counts = ledger.groupby(["experiment", "sph_min", "preictal_period_min", "patient", outcomes], sort=False).size()
+    table = (
+        counts.unstack(fill_value=0, sort=False).reset_index().rename(columns={"preictal_period_min": "preictal_min"})
+    )
+    return table.loc[:, (table.nunique() > 1) | table.columns.isin(["patient", *outcomes.unique()])]
+
+
 def _patients_overview(study: Study) -> pd.DataFrame:
     quality = study.table("quality").groupby("patient")[["absent", "flat", "clipped", "implausible"]].mean()
-    return (
-        patients_table(study.recordings, study.seizures)
-        .join((100 * quality.astype(float)).add_suffix(" (%)"))
-        .reset_index()
-    )
+    patients = study.patients.drop(columns=["person", *["files"] * (not study._has_signal)])
+    return patients.join((100 * quality.astype(float)).add_suffix(" (%)"), on="patient")
 
 
 def render(study: Study, gone: Sequence[str]) -> str:
@@ -221,12 +236,16 @@ def render(study: Study, gone: Sequence[str]) -> str:
         overview=_table(_patients_overview(study)),
         patients=[_patient(study, name, scores[scores.patient == name]) for name in patients[:MOST_PATIENT_SECTIONS]],
         more_patients=max(0, len(patients) - MOST_PATIENT_SECTIONS),
-        ledger=_table(_ledger(ledger)) if len(ledger) else None,
+        ledger=_table((_ledger if len(study.seizures) <= MOST_SEIZURES else _counted_ledger)(ledger))
+        if len(ledger)
+        else None,
+        ledger_is_counted=len(study.seizures) > MOST_SEIZURES,
+        has_quality=bool(len(study.table("quality"))),
         failures=_table(notes[notes.failure].drop(columns="failure")),
         failed_rows=int(scores.status.str.startswith("failed").sum()),
         corrections=_table(notes[~notes.failure].drop(columns="failure")),
         removed=_table(study.table("cleaning").query("kind != 'kept'")),
         warnings=_table(study.table("warnings")),
-        methods=list(methods(study.job, about["corpus"], about["eeg"])),
+        methods=list(methods(study.job, about["corpus"], about["eeg"], study._has_signal)),
         versions=json.loads(study._read("versions.json")[0]),
     )

@@ -12,7 +12,7 @@ from seizdask.errors import counted, listing
 from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.evaluation.settings import BASELINE, SELECTED
-from seizdask.report.verdict import against_others, cohort_obstacle, leading_row, verdict
+from seizdask.report.verdict import against_others, auc_gains, cohort_obstacle, leading_row, verdict
 from seizdask.scoring.across_patients import GROUP, scored
 from seizdask.scoring.chance import SIGNIFICANCE
 from seizdask.study.conditions import described, headline, matching
@@ -83,7 +83,7 @@ class ExperimentResults:
             return f"No verdict on whether it predicts seizures. The cohort test cannot be given: {obstacle}"
         others = matching(self.comparisons, leading_row(self.cohort))
         others = others[others.against.isin([*CONTROLS, BASELINE])]
-        return " ".join(filter(None, [verdict(self.cohort, self.scores), against_others(others)]))
+        return " ".join(filter(None, [verdict(self.cohort, self.scores), against_others(others), auc_gains(others)]))
 
     def conclusions(self) -> Iterator[str]:
         """What stands behind the answer."""
@@ -142,7 +142,7 @@ def _alarms(results: ExperimentResults, condition: dict[str, Any]) -> str:
     row = matching(results.summary, condition).iloc[0]
     return (
         f"{_opening(row.protocol)}, alarms from {described(row, results.scores)} announce "
-        f"{row.n_predicted:.0f} of {counted(row.n_seizures, 'seizure')}, with "
+        f"{row.n_predicted:,.0f} of {counted(row.n_seizures, 'seizure')}, with "
         f"{counted(int(row.n_false_alarms), 'false alarm')} in {row.hours_scored:,.1f} h "
         f"({row.pooled_false_alarms_per_h:.2f} an hour) and {row.pooled_time_in_warning:.0%} of "
         f"that time in warning. {_auc_text(row)}"

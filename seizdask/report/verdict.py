@@ -14,6 +14,8 @@ from seizdask.scoring.chance import SIGNIFICANCE
 from seizdask.scoring.cohort import LEAST_PEOPLE
 from seizdask.study.conditions import described, first_choice
 
+_GAINED_ON = {"time-of-day": "the clock alone", "baseline": "the baseline"}
+
 
 def stated(p: float) -> str:
     return f"p {text[0]} {text[1:]}" if (text := p_text(p)).startswith("<") else f"p = {text}"
@@ -62,6 +64,16 @@ def _interval(row: Any) -> str:
     return f" (95% interval {row.mean_rank_low:.0%} to {row.mean_rank_high:.0%})" if pd.notna(row.mean_rank_low) else ""
 
 
+def auc_gains(comparisons: pd.DataFrame) -> str:
+    """One condition's AUCs less those of its controls and the baseline, patient by patient."""
+    parts = [
+        f"{row.auc_difference:+.2f} over {_GAINED_ON.get(row.against, row.against)} "
+        f"({row.auc_difference_low:+.2f} to {row.auc_difference_high:+.2f}, {stated(row.p_auc)})"
+        for row in comparisons.dropna(subset="p_auc").itertuples()
+    ]
+    return f"Paired by patient, the mean gain in AUC is {'; '.join(parts)}." if parts else ""
+
+
 def against_others(comparisons: pd.DataFrame) -> str:
     """One condition's rows against its controls and the baseline: is the effect its own?"""
     if (rows := comparisons.dropna(subset="difference")).empty:
@@ -69,12 +81,11 @@ def against_others(comparisons: pd.DataFrame) -> str:
     row = rows.loc[rows.difference.idxmin()]
     other = f"the baseline ({row.against_input})" if row.against == "baseline" else f"the control {row.against}"
     hardest = f", the hardest of {len(rows)} to beat" * (len(rows) > 1)
-    opening = f"Against {other}{hardest}, that share differs by {100 * row.difference:+.0f} points"
+    opening = f"Against {other}{hardest}, that share differs by {100 * row.difference:+z.0f} points"
     if pd.isna(row.p):
         return f"{opening}, in too few people for a test."
     outcome = (
         "no clear difference" if row.p >= SIGNIFICANCE else "it is better" if row.difference > 0 else "it is worse"
     )
-    return (
-        f"{opening} ({100 * row.difference_low:+.0f} to {100 * row.difference_high:+.0f}, {stated(row.p)}): {outcome}."
-    )
+    return f"{opening} ({100 * row.difference_low:+z.0f} to {100 * row.difference_high:+z.0f}, "
+        f"{stated(row.p)}): {outcome}."

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from seizdask import columns
 from seizdask.scoring.chance import SIGNIFICANCE
@@ -49,7 +49,7 @@ def compare_horizons(scores: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFra
         samples = [part.accuracy.to_numpy(float) for _, part in group.groupby("sph_min")]
         if len(samples) < 2:
             continue
-        h, p = stats.kruskal(*samples) if group.accuracy.nunique() > 1 else (0.0, 1.0)
+        h, p = scipy.stats.kruskal(*samples) if group.accuracy.nunique() > 1 else (0.0, 1.0)
         shared, paired = None, np.nan
         if key in by_key:
             table = by_key[key].pivot_table("predicted", ["patient", "onset_s"], "sph_min", "max").dropna()
@@ -69,8 +69,8 @@ def friedman(values: np.ndarray) -> tuple[float, float]:
         return 0.0, 1.0
     if values.shape[1] == 2:
         wins = int((values[:, 0] > values[:, 1]).sum())
-        return (2 * wins - differing) ** 2 / differing, float(stats.binomtest(wins, differing).pvalue)
-    chi2, p = stats.friedmanchisquare(*values.T)
+        return (2 * wins - differing) ** 2 / differing, float(scipy.stats.binomtest(wins, differing).pvalue)
+    chi2, p = scipy.stats.friedmanchisquare(*values.T)
     return float(chi2), float(p)
 
 
@@ -83,6 +83,6 @@ def paired_p(predicted: np.ndarray) -> float:
     if not discordant.any():
         return 1.0
     if k == 2:
-        return float(stats.binomtest(int(predicted[discordant, 0].sum()), int(discordant.sum())).pvalue)
+        return float(scipy.stats.binomtest(int(predicted[discordant, 0].sum()), int(discordant.sum())).pvalue)
     q = k * (k - 1) * np.square(by_horizon - by_horizon.mean()).sum() / (by_seizure * (k - by_seizure)).sum()
-    return float(stats.chi2.sf(q, k - 1))
+    return float(scipy.stats.chi2.sf(q, k - 1))

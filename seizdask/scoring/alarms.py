@@ -13,6 +13,7 @@ from seizdask.scoring.metrics import ratio
 from seizdask.timeline import EPSILON_S, HOUR_S, Spans
 
 THRESHOLDS = tuple(step / 10 for step in range(1, 11))
+_FEW_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,13 @@ def firing_power(ends: np.ndarray, positive: np.ndarray, step_s: float, rule: Al
 def raise_alarms(ends: np.ndarray, power: np.ndarray, threshold: ArrayLike, refractory_s: ArrayLike) -> np.ndarray:
     """The positions of the windows that raise an alarm."""
     ready = np.flatnonzero(power >= np.subtract(threshold, 1e-9))
-    times = ends[ready]
     silent_until = (ends + np.asarray(refractory_s))[ready] - EPSILON_S
+    following = np.maximum(np.searchsorted(ends[ready], silent_until), np.arange(1, len(ready) + 1)).tolist()
     raised, i = [], 0
-    while i < len(ready):
-        raised.append(ready[i])
-        i = max(i + 1, int(np.searchsorted(times, silent_until[i])))
-    return np.array(raised, int)
+    while i < len(following):
+        raised.append(i)
+        i = following[i]
+    return ready[np.array(raised, int)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,7 @@ class Alarms:
     onsets: np.ndarray
     onset_sph_s: np.ndarray
     scored: Spans
+    slack_s: float = EPSILON_S  # at the end of the SOP. Negative where an onset just there is not inside it
 
     @cached_property
     def _next_onset(self) -> np.ndarray:
@@ -70,7 +72,7 @@ class Alarms:
 
     @cached_property
     def true(self) -> np.ndarray:
-        return self._next_onset <= self.times + self.sph_s + self.sop_s + EPSILON_S
+        return self._next_onset <= self.times + self.sph_s + self.sop_s + self.slack_s
 
     @cached_property
     def late(self) -> np.ndarray:
@@ -81,7 +83,7 @@ class Alarms:
     def lead_s(self, onsets: np.ndarray) -> np.ndarray:
         """From the alarm that announced each onset to that onset, or NaN for a miss."""
         # The refractory period keeps the announced periods in order and apart.
-        first = np.searchsorted(self.times + self.sph_s + self.sop_s, onsets - EPSILON_S)
+        first = np.searchsorted(self.times + self.sph_s + self.sop_s, onsets - self.slack_s)
         times, sph_s = np.r_[self.times, np.inf][first], np.r_[self.sph_s, 0][first]
         return np.where(times + sph_s <= onsets + EPSILON_S, onsets - times, np.nan)
 
@@ -152,7 +154,10 @@ class Forecast:
         power = np.where(self._kept, self.power, -1)
         raised = raise_alarms(self.ends, power, threshold, self.sph_s + self.rule.sop_s)
         onsets = self.labels.history.onsets
-        return Alarms(self.ends[raised], self.sph_s[raised], self.rule.sop_s, onsets, self.sph_at(onsets), self.scored)
+        # With hourly counts, onsets lie on the hour too, and an SOP of an hour with both of its ends would cover two.
+        slack_s = -EPSILON_S if self.rule.sop_s < _FEW_STEPS * self.step_s else EPSILON_S
+        times, sph_s = self.ends[raised], self.sph_s[raised]
+        return Alarms(times, sph_s, self.rule.sop_s, onsets, self.sph_at(onsets), self.scored, slack_s)
 
 
 def best_threshold(forecasts: list[tuple[Forecast, np.ndarray]]) -> float:

@@ -3,21 +3,21 @@
 import math
 
 import numpy as np
-from scipy.stats import binom
+import scipy
 
 from seizdask.scoring.alarms import Alarms, Forecast
 from seizdask.timeline import HOUR_S
 
 SIGNIFICANCE = 0.05
 _SURROGATE_GRID_S = 10.0
+_FINE_STEP_S = 60.0  # longer steps are the grid themselves: years of hourly values need no more
 _NEARBY_WARNINGS = 4  # times SPH + SOP, either way
-_DRAWS_AT_ONCE = 1 << 20
 
 
 def random_predictor_p(predicted: int, seizures: int, false_alarms_per_h: float, sop_s: float) -> float:
     """Schelter's test: the chance that alarms at random, at this rate, announce as many seizures."""
     one = -math.expm1(-false_alarms_per_h * sop_s / HOUR_S)
-    return float(binom.sf(predicted - 1, seizures, one))
+    return float(scipy.stats.binom.sf(predicted - 1, seizures, one))
 
 
 def rate_for_chance(n_false: float, hours_at_risk: float) -> float:
@@ -30,15 +30,16 @@ def corrected(p: float, tries: int) -> float:
     return 1.0 if p >= 1 else -math.expm1(tries * math.log1p(-p))
 
 
-def n_surrogates(tries: int) -> int:
-    """Enough that the smallest p still lies well under 0.05 once corrected."""
-    return min(max(10_000, 1000 * tries), 200_000) - 1
+def at_least(observed: int, chances: np.ndarray) -> float:
+    """The chance that so many of these independent events happen, or more."""
+    counts = np.ones(1)
+    for chance in chances:
+        counts = np.convolve(counts, [1 - chance, chance])
+    return min(1.0, float(counts[observed:].sum()))
 
 
-def surrogate_ps(
-    forecast: Forecast, alarms: Alarms, onsets: np.ndarray, surrogates: int, rng: np.random.Generator
-) -> tuple[float, float]:
-    """Keep the alarms and move the onsets: p = (1 + surrogates at least as good) / (surrogates + 1).
+def surrogate_ps(forecast: Forecast, alarms: Alarms, onsets: np.ndarray) -> tuple[float, float]:
+    """Keep the alarms and move the onsets: p is the share of all such surrogates that are announced as often.
 
     An onset may move to any scored time at which a real seizure would have been used: for the first p
     anywhere, and for the second only nearby. Where seizures come hours apart, slow drift lets a model learn
@@ -46,20 +47,16 @@ def surrogate_ps(
     """
     observed = int((~np.isnan(alarms.lead_s(onsets))).sum())
     rules, scored = forecast.labels.rules, forecast.scored
-    times = scored.window_starts(1e-3, _SURROGATE_GRID_S)
+    times = scored.window_starts(1e-3, forecast.step_s if forecast.step_s > _FINE_STEP_S else _SURROGATE_GRID_S)
     ends = times - forecast.sph_at(times)
     before_s = scored.seconds_before(ends) - scored.seconds_before(ends - rules.preictal_s)
     times = np.union1d(times[before_s >= rules.min_preictal_s], onsets)
-    announced = ~np.isnan(alarms.lead_s(times))
+    announced = np.r_[0, np.cumsum(~np.isnan(alarms.lead_s(times)))]
 
     def p_within(reach_s: np.ndarray | float) -> float:
         first = np.searchsorted(times, onsets - reach_s)
         last = np.searchsorted(times, onsets + reach_s, "right")
-        as_good, batch = 0, max(1, _DRAWS_AT_ONCE // len(onsets))
-        for done in range(0, surrogates, batch):
-            moved = rng.integers(first, last, size=(min(batch, surrogates - done), len(onsets)))
-            as_good += int((announced[moved].sum(1) >= observed).sum())
-        return (1 + as_good) / (surrogates + 1)
+        return at_least(observed, (announced[last] - announced[first]) / (last - first))
 
     if not observed:
         return 1.0, 1.0

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from seizdask.timeline import Spans
 ALWAYS = Spans.of(-np.inf, np.inf)
 INNER_FOLDS = 3
 _LEAST_MARGIN_S = 60.0
+_REFITS_SPAN = 32  # five or more fits are spread over this multiple of the first one's seizures
 
 
 @dataclass(frozen=True)
@@ -35,25 +37,25 @@ class Embargo:
 
 
 def seizure_folds(patient: str, labels: Labels, used: np.ndarray, embargo: Embargo) -> list[Fold]:
-    """A fold for each used seizure: its surroundings, and one contiguous share of the remaining time.
-
-    One more comes last, for the final model: it tests nothing and trains on everything.
-    """
+    """A fold for each used seizure: its surroundings, and one contiguous share of the remaining time."""
     parts = _parts_by_seizure(labels, used)
+    return [
+        _with_inner(Fold({patient: part}, {patient: embargo.away_from(part)}), parts[:i] + parts[i + 1 :], embargo)
+        for i, part in enumerate(parts)
+    ]
 
-    def fold(tested: Sequence[int], within: Spans) -> Fold:
-        test = Spans.of(
-            np.concatenate([parts[i].starts for i in tested]), np.concatenate([parts[i].ends for i in tested])
-        )
-        return Fold({patient: test}, {patient: within & embargo.away_from(test)})
 
-    def with_inner(outer: Fold, others: list[int]) -> Fold:
-        groups = np.array_split(others, min(INNER_FOLDS, len(others))) if len(others) > 1 else []
-        return replace(outer, inner=tuple(fold(group.tolist(), outer.train[patient]) for group in groups))
+def final_seizure_fold(patient: str, labels: Labels, used: np.ndarray, embargo: Embargo) -> Fold:
+    """It tests nothing, and trains on everything."""
+    return _with_inner(Fold({}, {patient: ALWAYS}), _parts_by_seizure(labels, used), embargo)
 
-    everything = range(len(parts))
-    folds = [with_inner(fold([i], ALWAYS), [j for j in everything if j != i]) for i in everything]
-    return [*folds, with_inner(Fold({}, {patient: ALWAYS}), list(everything))]
+
+def _with_inner(outer: Fold, parts: list[Spans], embargo: Embargo) -> Fold:
+    ((patient, within),), inner = outer.train.items(), []
+    for group in np.array_split(range(len(parts)), min(INNER_FOLDS, len(parts))) if len(parts) > 1 else ():
+        test = Spans.of(*np.concatenate([[parts[i].starts, parts[i].ends] for i in group], axis=1))
+        inner.append(Fold({patient: test}, {patient: within & embargo.away_from(test)}))
+    return replace(outer, inner=tuple(inner))
 
 
 def _parts_by_seizure(labels: Labels, used: np.ndarray) -> list[Spans]:
@@ -75,26 +77,44 @@ def _parts_by_seizure(labels: Labels, used: np.ndarray) -> list[Spans]:
     return [Spans.of(starts[i], ends[i]) | (remaining & Spans.of(*edges[i : i + 2])) for i in range(len(onsets))]
 
 
-def chronological_folds(patient: str, labels: Labels, used: np.ndarray, embargo: Embargo, first: int) -> list[Fold]:
-    """Train on everything through seizure k ≥ `first`; test from there through seizure k + 1, or to the end.
+def refits(n_seizures: int, first: int, most: int | None) -> list[int]:
+    """After how many seizures a model is fitted. With a limit, each fit has up to twice as many as the last.
 
-    A cut depends on the seizure before it alone, so no later event moves an earlier fold.
+    Even steps would depend on how many seizures are still to come, and so let the future change a past prediction.
+    """
+    if not most:
+        return list(range(first, n_seizures + 1))
+    counts, growth = [first], min(2.0, _REFITS_SPAN ** (1 / most))
+    while len(counts) < most and counts[-1] < n_seizures:
+        counts.append(max(counts[-1] + 1, round(counts[-1] * growth)))
+    return [count for count in counts if count <= n_seizures]
+
+
+def chronological_folds(
+    patient: str, labels: Labels, used: np.ndarray, embargo: Embargo, first: int, most: int | None = None
+) -> list[Fold]:
+    """Train on everything through seizure k ≥ `first`; test from there until the next fit, or to the end.
+
+    A cut depends on the seizures before it alone, so no later event moves an earlier fold.
     """
     offsets = np.maximum.accumulate(labels.history.offsets[used])
     cuts = np.r_[offsets + max(labels.rules.postictal_s, embargo.seconds + embargo.window_s), np.inf]
 
-    def fold(k: int) -> Fold:
-        test = Spans.of(cuts[k - 1], cuts[k])
+    def fold(k: int, until: int) -> Fold:
+        test = Spans.of(cuts[k - 1], cuts[until - 1])
         return Fold({patient: test}, {patient: embargo.away_from(Spans.of(cuts[k - 1], np.inf))})
 
-    return [
-        replace(fold(k), inner=tuple(fold(j) for j in range(max(1, k - INNER_FOLDS), k)))
-        for k in range(first, len(offsets) + 1)
-    ]
+    def inner(k: int) -> tuple[Fold, ...]:
+        # A fit that serves for many seizures is chosen on many: the later half of those that it has.
+        size = max(1, k // (2 * INNER_FOLDS)) if most else 1
+        return tuple(fold(j, j + size) for j in range(k - INNER_FOLDS * size, k, size) if j >= 1)
+
+    edges = [*refits(len(offsets), first, most), len(offsets) + 1]
+    return [replace(fold(k, until), inner=inner(k)) for k, until in pairwise(edges)]
 
 
 def patient_folds(person: Mapping[str, str], n_folds: int, seed: int) -> list[Fold]:
-    """Folds over people. `person` maps each patient to theirs. The last tests nothing, as in `seizure_folds`."""
+    """Folds over people. `person` maps each patient to theirs. One more comes last, which tests nobody."""
     people = list(np.random.default_rng(seed).permutation(sorted(set(person.values()))))
 
     def fold(tested: list[str], among: list[str]) -> Fold:

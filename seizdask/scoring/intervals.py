@@ -1,7 +1,7 @@
 """A 95% interval for a mean over patients, which holds for as few as two people."""
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from seizdask.scoring.chance import SIGNIFICANCE
 
@@ -40,11 +40,11 @@ def _of_share(mean: float, variance: float, n_people: int) -> tuple[float, float
     """
     mean, trials = min(max(mean, 0.0), 1.0), float(n_people)
     if (spread := mean * (1 - mean)) > _ROUNDING:
-        shrink = (stats.norm.ppf(_ABOVE) / stats.t.ppf(_ABOVE, n_people - 1)) ** 2
+        shrink = (scipy.stats.norm.ppf(_ABOVE) / scipy.stats.t.ppf(_ABOVE, n_people - 1)) ** 2
         trials = shrink / (variance / spread + 1 / (2 * n_people**2))
     hits, misses = mean * trials, (1 - mean) * trials
-    first = stats.beta.ppf(_BELOW, hits, misses + 1) if hits else 0.0
-    return first, stats.beta.ppf(_ABOVE, hits + 1, misses) if misses else 1.0
+    first = scipy.stats.beta.ppf(_BELOW, hits, misses + 1) if hits else 0.0
+    return first, scipy.stats.beta.ppf(_ABOVE, hits + 1, misses) if misses else 1.0
 
 
 def _of_rate(mean: float, variance: float, n_people: int) -> tuple[float, float]:
@@ -56,4 +56,4 @@ def _of_rate(mean: float, variance: float, n_people: int) -> tuple[float, float]
     if mean <= 0:
         return np.nan, np.nan
     shape = 1 / (2 * variance / mean**2 + 1 / n_people)
-    return mean * shape / stats.gamma.ppf(_ABOVE, shape), mean * shape / stats.gamma.ppf(_BELOW, shape)
+    return mean * shape / scipy.stats.gamma.ppf(_ABOVE, shape), mean * shape / scipy.stats.gamma.ppf(_BELOW, shape)

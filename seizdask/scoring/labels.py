@@ -124,7 +124,12 @@ class Labels:
     def _reason(self, i: int) -> str:
         rules = self.rules
         if rules.task == "detection":
-            return ""
+            history = self.history
+            return (
+                ""
+                if history.recorded.touch(history.onsets[i], history.offsets[i])
+                else "nothing was recorded during it"
+            )
         if not self.lead[i]:
             after_min = max(0, self._since_previous_s[i]) / 60
             return f"not a lead seizure: {after_min:.1f} min after the last, under {rules.cluster_gap_s / 60:g}"

@@ -1,7 +1,7 @@
 """Scores of windows."""
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 
 def ratio(part: float, whole: float) -> float:
@@ -12,7 +12,7 @@ def ratio(part: float, whole: float) -> float:
 def auc(is_positive: np.ndarray, scores: np.ndarray) -> float:
     """The chance that a positive window scores above a negative one, ties counting half."""
     positives = int(is_positive.sum())
-    above = rankdata(scores.astype(float))[is_positive].sum() - positives * (positives + 1) / 2
+    above = scipy.stats.rankdata(scores.astype(float))[is_positive].sum() - positives * (positives + 1) / 2
     return ratio(above, positives * (len(scores) - positives))
 
 

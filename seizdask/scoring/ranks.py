@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logit
+import scipy
 
 from seizdask.scoring.alarms import AlarmRule, Forecast
 from seizdask.scoring.labels import History, Labels
@@ -99,7 +99,7 @@ class Ranking:
         means = scores[0] + _means(scores - scores[0], self.first, self.last)
         # An after-effect adds to the log odds. Taken off the probability, which saturates, it leaves a small
         # bias that thousands of seizures make significant.
-        levels = logit(_SURE + (1 - 2 * _SURE) * means.clip(0, 1))
+        levels = scipy.special.logit(_SURE + (1 - 2 * _SURE) * means.clip(0, 1))
         n_pseudo = self.solver.shape[1]
         levels -= levels[:n_pseudo].mean()
         # A real onset may lie later after a seizure than any time in the fit, whose slope must not run away there.

@@ -26,17 +26,15 @@ class Verdict:
     ranks: list[Row] = field(default_factory=list)  # of each tested seizure, for the cohort test
 
 
-def judge(
-    forecast: Forecast, threshold: ArrayLike, counted: np.ndarray, tested: Spans, tries: int, seed: int
-) -> Verdict:
+def judge(forecast: Forecast, threshold: ArrayLike, counted: np.ndarray, tested: Spans, tries: int) -> Verdict:
     """`counted` marks the seizures that were to be found. `tries` is what `p_adjusted` corrects for."""
     if forecast.labels.rules.task == "detection":
         return _judge_detection(forecast, counted, tested)
     onsets, alarms = forecast.labels.history.onsets[counted], forecast.alarms(threshold)
-    scores = _with_chance(forecast, alarms, onsets, tries, seed)
+    scores = _with_chance(forecast, alarms, onsets, tries)
     is_preictal = forecast.labels.spans["preictal"].contain(forecast.starts, forecast.ends)
     perfect = replace(forecast, probability=is_preictal.astype(float))
-    scores["p_perfect"] = _with_chance(perfect, perfect.alarms(threshold), onsets, tries, seed)["p_adjusted"]
+    scores["p_perfect"] = _with_chance(perfect, perfect.alarms(threshold), onsets, tries)["p_adjusted"]
 
     kinds = np.where(alarms.true, "true", np.where(alarms.late, "late", "false"))
     ends = alarms.times + alarms.sph_s + alarms.sop_s
@@ -57,12 +55,11 @@ def judge(
     )
 
 
-def _with_chance(forecast: Forecast, alarms: Alarms, onsets: np.ndarray, tries: int, seed: int) -> Row:
+def _with_chance(forecast: Forecast, alarms: Alarms, onsets: np.ndarray, tries: int) -> Row:
     scores = alarms.scores(onsets)
     rate = chance.rate_for_chance(scores["n_false_alarms"], scores["hours_at_risk"])
     p_chance = chance.random_predictor_p(int(scores["n_predicted"]), len(onsets), rate, alarms.sop_s)
-    rng = np.random.default_rng(seed)
-    p_surrogate, p_nearby = chance.surrogate_ps(forecast, alarms, onsets, chance.n_surrogates(tries), rng)
+    p_surrogate, p_nearby = chance.surrogate_ps(forecast, alarms, onsets)
     p_adjusted = chance.corrected(max(p_chance, p_surrogate, p_nearby), tries)
     return scores | {"p_chance": p_chance, "p_surrogate": p_surrogate, "p_nearby": p_nearby, "p_adjusted": p_adjusted}
 

@@ -29,7 +29,8 @@ _FORMULA = re.compile(r"^(?=\s*[=+\-@＝＋－＠]|['\t\r])")  # noqa: RUF001
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     text = [name for name in table if table[name].dtype.kind == "O"]
-    safe = {name: table[name].map(lambda v: _FORMULA.sub("'", v) if isinstance(v, str) else v) for name in text}
+    texts = {name: [v for v in table[name].unique() if isinstance(v, str) and _FORMULA.match(v)] for name in text}
+    safe = {name: table[name].astype(object).replace({v: f"'{v}" for v in own}) for name, own in texts.items() if own}
     return table.assign(**safe).to_csv(index=False, lineterminator="\n").encode()
 
 
@@ -40,7 +41,7 @@ def read_csv(data: bytes, declared: Table) -> pd.DataFrame:
     table = table.fillna({name: "" for name, kind in text.items() if kind == "name"})
     if table.empty:  # no row tells pandas the types
         table = table.astype({c.name: bool for c in declared.columns if c.kind == "flag" and c.name in table})
-    return table.assign(**{name: table[name].str.removeprefix("'") for name in text if name in table})
+    return table.assign(**{name: table[name].str.removeprefix("'") for name in table if table[name].dtype == "str"})
 
 
 class KeptFile(NamedTuple):

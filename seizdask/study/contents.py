@@ -12,6 +12,7 @@ import pandas as pd
 import yaml
 
 from seizdask.columns import LEDGER, PREDICTIONS, TABLES, Table
+from seizdask.corpora.tables import patients_table
 from seizdask.errors import SeizdaskError, listing, suggestion
 from seizdask.store import files
 from seizdask.store.arrays import stored_attrs
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
     from seizdask.scoring.labels import History
 
-_DESCRIPTIONS = ("recordings", "seizures", "notes", "quality", "cleaning")
+_DESCRIPTIONS = ("recordings", "seizures", "patients", "notes", "quality", "cleaning")
 
 
 class StudyContents:
@@ -45,12 +46,20 @@ class StudyContents:
         """(patient, channel, time) in µV, lazy, with time in seconds and NaN where nothing was recorded."""
         from seizdask.study.time_index import time_coordinate
 
+        if not self._has_signal:
+            raise SeizdaskError(f"{self.path} has no signal: its corpus is tables of values. See `study.features`.")
         store = self._stores.open(CORPUS)
         eeg, rate_hz = store["eeg"], store.attrs["rate_hz"]
         eeg = eeg.chunk({"patient": 1, "channel": -1, "time": eeg.encoding["shards"][-1]}).drop_encoding()
         return eeg.assign_coords(time_coordinate(eeg.sizes["time"], rate_hz)).assign_attrs(rate_hz=rate_hz)
 
+    @property
+    def _has_signal(self) -> bool:
+        return self._stores.has_signal
+
     def _description(self, name: str) -> pd.DataFrame:
+        if name == "patients" and not self._descriptions[name]:  # format 1 has none
+            return patients_table(self.recordings, self.seizures)
         if not (data := self._descriptions[name]):
             raise SeizdaskError(f"{self.path} has no table of {name} yet. Run the job.")
         return pd.read_parquet(io.BytesIO(data))
@@ -62,6 +71,10 @@ class StudyContents:
     @cached_property
     def seizures(self) -> pd.DataFrame:
         return self._description("seizures")
+
+    @cached_property
+    def patients(self) -> pd.DataFrame:
+        return self._description("patients")
 
     @property
     def scores(self) -> pd.DataFrame:

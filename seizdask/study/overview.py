@@ -4,27 +4,26 @@ from __future__ import annotations
 
 from html import escape
 
-from seizdask.corpora.tables import patients_table
+from seizdask.corpora.tables import size_of
 from seizdask.errors import counted
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.store.folder import CORPUS, feature_store
 from seizdask.study.conditions import varied
 from seizdask.study.contents import StudyContents
-from seizdask.timeline import HOUR_S
 
 
 def facts(study: StudyContents) -> dict[str, str]:
     if not study._descriptions["seizures"]:
         return {"state": "nothing has been converted yet"}
-    recordings, claims = study.recordings, study._state.claims
-    sizes = [counted(recordings.patient.nunique(), "patient"), counted(recordings.file.nunique(), "file")]
-    sizes += [f"{recordings.duration_s.sum() / HOUR_S:,.1f} h", counted(len(study.seizures), "seizure")]
+    claims, size = study._state.claims, size_of(study.recordings, len(study.seizures), study._has_signal)
 
     def unfinished(store: str) -> str:
         return "" if study._stores.is_finished(store) else " (unfinished)"
 
-    found = {"corpus": f"{'SIMULATED, ' * study.simulated}{', '.join(sizes)}"}
-    if claim := claims.get(study._folder.job):
+    found = {"corpus": f"{'SIMULATED, ' * study.simulated}{size}"}
+    if not study._has_signal:
+        found["eeg"] = "no signal, only tables of values"
+    elif claim := claims.get(study._folder.job):
         found["eeg"] = (
             f"{counted(len(claim.space.channels), 'channel')} at {claim.space.rate_hz} Hz{unfinished(CORPUS)}"
         )
@@ -41,11 +40,7 @@ def as_html(study: StudyContents) -> str:
         for name, text in facts(study).items()
     )
     parts = [f"<b>seizdask study</b> <code>{escape(str(study.path))}</code><table>{rows}</table>"]
-    details = (
-        {"Patients": patients_table(study.recordings, study.seizures).round(1)}
-        if study._descriptions["seizures"]
-        else {}
-    )
+    details = {"Patients": study.patients.set_index("patient").round(1)} if study._descriptions["seizures"] else {}
     if study._results.paths:
         summary = study.table("summary")
         summary = summary.set_index(["experiment", "input", *varied(summary), "sph_min", "protocol"])

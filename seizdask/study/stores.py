@@ -26,6 +26,11 @@ class Stores:
     def __init__(self, folder: StudyFolder, state: StudyState) -> None:
         self.folder, self._state = folder, state
 
+    @property
+    def has_signal(self) -> bool:
+        claim = self._state.claims.get(self.folder.job)
+        return not claim or claim.stores[CORPUS].n_times > 0
+
     def is_finished(self, store: str) -> bool:
         return bool(stored_attrs(self.folder.root / store).get("complete", True))
 
@@ -108,7 +113,8 @@ class FeatureMaps(Mapping[str, "xr.Dataset"]):
     def __getitem__(self, name: str) -> xr.Dataset:
         if name not in self:
             self._stores.check_unchanged(feature_store(name))
-            raise _NoSuchFeature(f"The study has no feature {name!r}. {suggestion(name, self)}")
+            lacking = ", and no signal to compute it from" * (not self._stores.has_signal)
+            raise _NoSuchFeature(f"The study has no feature {name!r}{lacking}. {suggestion(name, self)}")
         maps = self._stores.open(feature_store(name))
         if not self._stores.claim(feature_store(name)):
             return maps.chunk()

@@ -1,5 +1,6 @@
 import io
 import json
+import shutil
 import zipfile
 
 import numpy as np
@@ -8,8 +9,9 @@ import pytest
 import skops.io
 from sklearn.preprocessing import FunctionTransformer
 
-from seizdask.inference import prediction
-from tests.support import corpora, jobs, needs
+from seizdask import load_job
+from seizdask.evaluation.saved_models import load_model
+from tests.support import corpora, jobs, needs, tables
 
 MODEL = "models/main/power/sph0.5/patient-anna.model"
 CASES = {
@@ -68,7 +70,7 @@ def repacked(path, description=lambda d: d, estimator=lambda e: e):
 
 
 def with_a_loop_in_a_tree(path):
-    estimator = prediction.load_model(path).estimator
+    estimator = load_model(path).model.load_estimator()
     estimator["model"].estimators_[0].tree_.children_left[0] = 0
     return repacked(path, estimator=lambda _: skops.io.dumps(estimator))
 
@@ -79,7 +81,7 @@ def with_a_loop_in_a_tree(path):
         (lambda path: path.read_bytes()[:-100], "is damaged"),
         (lambda path: path.read_bytes()[:900] + b"?!" + path.read_bytes()[902:], "is damaged"),
         (lambda path: repacked(path, lambda d: d | {"input": {}}), "lacks or misstates"),
-        (lambda path: repacked(path, lambda d: d | {"format_version": 2}), "Upgrade seizdask"),
+        (lambda path: repacked(path, lambda d: d | {"format_version": 99}), "Upgrade seizdask"),
         (lambda path: repacked(path, estimator=lambda _: skops.io.dumps(FunctionTransformer(print))), "builtins.print"),
         (with_a_loop_in_a_tree, "point outside"),
     ],
@@ -90,3 +92,55 @@ def test_a_damaged_model_is_refused(seizdask, study, source, tmp_path, damage, m
     assert refused.status == 2
     assert message in refused.err
     assert not (tmp_path / "risk.csv").exists()
+
+
+def test_a_file_that_is_named_twice_counts_once(seizdask, study, source, tmp_path):
+    file = source / "ben" / "2.edf"
+    shutil.copy(file, tmp_path / "copy.edf")
+    seizdask("predict", study.path / MODEL, file, "--output", "once.csv")
+    seizdask("predict", study.path / MODEL, file, source / "anna/../ben/2.edf", "--output", "twice.csv")
+    assert (tmp_path / "twice.csv").read_text() == (tmp_path / "once.csv").read_text()
+    assert "is a copy of" in seizdask("predict", study.path / MODEL, file, "copy.edf", "--output", "twice.csv").err
+    assert len(pd.read_csv("twice.csv")) == len(pd.read_csv("once.csv")) == 120
+
+
+@pytest.mark.parametrize("name", ["seizures.csv", "notes.csv"])
+def test_only_an_earlier_output_is_replaced(seizdask, study, source, tmp_path, name):
+    (tmp_path / name).write_text("file,onset,offset\n")
+    assert seizdask("predict", study.path / MODEL, source / "ben/1.edf", "--output", name).status == 2
+    assert (tmp_path / name).read_text() == "file,onset,offset\n"
+
+
+@pytest.mark.parametrize("with_patient", [False, True])
+def test_score_places_the_rows_of_some_files_by_their_file(seizdask, study, source, with_patient):
+    seizdask("predict", study.path / MODEL, source / "ben/2.edf", source / "ben/3.edf", "--output", "risk.csv")
+    if with_patient:
+        pd.read_csv("risk.csv").assign(patient="ben").to_csv("risk.csv", index=False)
+    scored = seizdask("score", "risk.csv", "--study", study.path, "--set", "sph=30s")
+    ben = pd.read_csv(io.StringIO(scored.out)).set_index("patient").loc["ben"]
+    assert (ben.n_seizures, ben.n_predicted) == (2, 2)
+    assert ben.auc > 0.99
+    pd.read_csv("risk.csv").assign(patient="anna").to_csv("risk.csv", index=False)
+    assert "is ben's, not anna's" in seizdask("score", "risk.csv", "--study", study.path).err
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_from_init_to_predict_and_score_on_tables(seizdask, tmp_path, client, dated):
+    values, seizures = tables.hourly(days=40)
+    if not dated:
+        for table, name in [(values, "time"), (seizures, "onset"), (seizures, "offset")]:
+            table[name] = (table[name] - pd.Timestamp(0)).dt.total_seconds()
+    tables.write_corpus(tmp_path / "source", values, seizures)
+    assert "counts: 2 values for 1h every 1h: rate, noise" in seizdask("inspect", "source").out
+    assert seizdask("init", "source").status == 0
+    assert "chronological: 30 seizures of 2 patients" in seizdask("plan", "job.yaml").out
+    study = jobs.run(load_job("job.yaml", settings={"experiments.0.controls": []}), client)
+    assert study.scores.auc.min() > 0.9
+    values.query("patient == 'ben'")[500:].to_parquet("later.parquet")
+    model = next(study.path.rglob("patient-anna.model"))
+    assert "Name a seizures.csv too" in seizdask("predict", model, "later.parquet", "--output", "risk.csv").err
+    seizures.query("patient == 'ben'").to_csv("seizures.csv")
+    assert seizdask("predict", model, "later.parquet", "--output", "risk.csv").status == 0
+    ben = pd.read_csv(io.StringIO(seizdask("score", "risk.csv", "--study", study.path).out)).iloc[1]
+    assert (ben.n_seizures, ben.n_windows) == (12, 448)
+    assert ben.auc > 0.9

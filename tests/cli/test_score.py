@@ -31,6 +31,7 @@ def test_our_own_predictions_get_our_own_scores(seizdask, study, later_s, flags,
         ("anna,1500,0.5", "row 3 (anna): nothing was recorded at 1500 s"),
         ("anna,30,1.2", "row 3 (anna): the probability 1.2 is not between"),
         ("anna,10,0.2", "row 3 (anna): the time 10 s comes twice"),
+        ("anna,10.0000001,0.2", "row 3 (anna): the time 10.0000001 s comes twice"),
         ("anna,30,", "row 3: the cell is empty"),
     ],
 )

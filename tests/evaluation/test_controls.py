@@ -1,17 +1,29 @@
 import numpy as np
 
 from seizdask.evaluation.controls import CONTROLS
-from seizdask.evaluation.settings import Case
+from seizdask.evaluation.settings import Input, Past
+from seizdask.evaluation.timeline_inputs import TIMELINE_INPUTS
 from tests.support.cohort import HOUR, history
 
-CASE = Case(None, "p", history(10, [2 * HOUR, 5 * HOUR], duration_s=HOUR / 2), np.array([[0, 6 * HOUR]]))
+PAST = Past(history(10, [2 * HOUR, 5 * HOUR], duration_s=HOUR / 2), np.array([[0, 6 * HOUR]]))
 STARTS = np.array([0, 2.25, 3, 5.25, 6]) * HOUR
 
 
+def seen_by(control):
+    return TIMELINE_INPUTS[CONTROLS[control].sees].values(PAST, STARTS, Input(control, (), 60, 60))
+
+
 def test_what_each_control_sees():
-    assert CONTROLS["elapsed-time"].values(CASE, STARTS)[:, 0].tolist() == [0, 2.25, 3, 5.25, 6]
+    assert seen_by("elapsed-time")[:, 0].tolist() == [0, 2.25, 3, 5.25, 6]
     # A seizure that is under way has not ended, so it tells nothing.
-    assert CONTROLS["since-seizure"].values(CASE, STARTS)[:, 0].tolist() == [1e6, 1e6, 0.5, 2.75, 0.5]
-    np.testing.assert_allclose(
-        CONTROLS["time-of-day"].values(CASE, STARTS)[[0, 4]], [[1, 0, 0, -1], [0, 0, -1, 1]], atol=1e-9
-    )
+    assert seen_by("since-seizure")[:, 0].tolist() == [1e6, 1e6, 0.5, 2.75, 0.5]
+    np.testing.assert_allclose(seen_by("time-of-day")[[0, 4]], [[1, 0, 0, -1], [0, 0, -1, 1]], atol=1e-9)
+
+
+def test_the_inputs_of_the_clock_and_of_past_seizures():
+    wanted = Input("x", (), HOUR / 4, HOUR / 4, trailing_s=(HOUR, 6 * HOUR))
+    clock, past = (TIMELINE_INPUTS[name].values(PAST, STARTS, wanted) for name in ("time-of-day", "past-seizures"))
+    np.testing.assert_allclose(clock[[0, 4]], [[1, 0], [0, -1]], atol=1e-9)
+    # The second and the fourth window are ictal to their end, and know nothing of that seizure.
+    np.testing.assert_allclose(np.expm1(past[:, 0]), [0.25, 2.5, 0.75, 3, 0.75])
+    assert past[:, 1:].tolist() == [[0, 0], [0, 0], [1, 1], [0, 1], [1, 2]]

@@ -85,7 +85,7 @@ def alarms_before(moment_s, patient, guard=lambda fold: fold):
     labels = Labels(patient.history, LabelRules())
     numbered = dict(enumerate(map(guard, folds_of("chronological", labels))))
     tables, records = cross_validation.held_out([candidate({"p": patient})], numbered, TRAINING, CHOSEN)
-    raised = scores.score_timeline(pd.concat(tables), records, labels, labels.used, CHOSEN, 1, 0).alarms
+    raised = scores.score_timeline(pd.concat(tables), records, labels, labels.used, CHOSEN, 1).alarms
     votes = pd.concat(tables).query(f"time + {WINDOW_S} <= {moment_s}").probability.tolist()
     return [alarm["time"] for alarm in raised if alarm["time"] <= moment_s], votes
 

@@ -20,7 +20,7 @@ def corpus_in(tmp_path_factory):
     return functools.cache(lambda name: layouts.write_corpus(name, tmp_path_factory.mktemp(name)))
 
 
-@pytest.mark.parametrize("name", FORMAT_NAMES)
+@pytest.mark.parametrize("name", layouts.WRITERS)
 def test_the_main_job_runs_on_every_format(corpus_in, tmp_path, client, name):
     study = jobs.run(jobs.write_job(tmp_path, corpus_in(name), {"protocols": ["seizure", "patient"]}), client)
     assert study.features["spectral"].corpus_format == name
@@ -28,7 +28,7 @@ def test_the_main_job_runs_on_every_format(corpus_in, tmp_path, client, name):
     assert study.scores.auc.min() > 0.95
 
 
-@pytest.mark.parametrize("name", bundled_jobs())
+@pytest.mark.parametrize("name", sorted(bundled_jobs().keys() - {"long-term-forecast"}))  # see test_tables.py
 def test_a_bundled_job_runs_to_the_end(corpus_in, tmp_path, client, name):
     if name.startswith(("zhou", "chen")):
         needs.package("torch")

@@ -6,7 +6,7 @@ import yaml
 
 import seizdask
 from seizdask.cli.terminal import results_text
-from seizdask.inference import prediction
+from seizdask.evaluation.saved_models import load_model
 from seizdask.scoring.chance import corrected
 from tests.support import jobs
 
@@ -53,7 +53,7 @@ def test_select_chooses_among_them(lists):
 
 
 def test_each_has_its_own_files_and_words(lists):
-    saved = prediction.load_model(lists.path / "models/main/power/logistic/preictal2/sph0.5/patient-ben.model")
+    saved = load_model(lists.path / "models/main/power/logistic/preictal2/sph0.5/patient-ben.model")
     assert (saved.model.source, saved.rules.preictal_s, saved.alarms.sop_s) == ("logistic", 120, 120)
     assert (lists.path / "results/events/detect/power/seizure/logistic/anna/2_events.tsv").exists()
     assert {"first model", "first preictal"} < set(lists.table("comparisons").against)

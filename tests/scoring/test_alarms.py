@@ -85,3 +85,12 @@ def test_the_chosen_threshold_keeps_the_hit_and_loses_the_false_alarms():
     past = history(10, [9 * HOUR])
     positive = [(HOUR, HOUR + 1200), (4 * HOUR, 4 * HOUR + 1200), (9 * HOUR - 2100, 9 * HOUR)]
     assert best_threshold([(forecast(past, positive), past.onsets)]) > 1200 / 1800
+
+
+def test_an_hours_warning_covers_one_hour_of_hourly_onsets():
+    past = history(10, [3 * HOUR, 7 * HOUR], duration_s=HOUR)
+    starts, labels = np.arange(10.0) * HOUR, Labels(past, LabelRules("prediction", 0, HOUR, 0, 0, 0, HOUR))
+    positive = np.isin(starts, [2 * HOUR, 5 * HOUR]).astype(float)
+    raised = Forecast(starts, HOUR, HOUR, positive, np.zeros(10), labels, AlarmRule(HOUR)).alarms(0.5)
+    assert raised.true.tolist() == [True, False]
+    assert raised.scores(past.onsets)["n_predicted"] == 1

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -15,11 +17,19 @@ def test_the_worked_values():
     assert chance.corrected(p, 24) == pytest.approx(0.66936, abs=5e-6)
 
 
+def test_the_tail_over_all_surrogates_is_that_of_counting_them():
+    chances = np.array([0.1, 0.5, 0.25, 1, 0])
+    outcomes = np.array(list(itertools.product([0, 1], repeat=5)))
+    weights = np.where(outcomes, chances, 1 - chances).prod(1)
+    for observed in range(6):
+        assert chance.at_least(observed, chances) == pytest.approx(weights[outcomes.sum(1) >= observed].sum())
+
+
 def judged(past, positive, tries=1):
     starts = past.recorded.window_starts(60, 60)
     labels, sph_s = Labels(past, LabelRules()), np.full(len(starts), 300.0)
     forecast = Forecast(starts, 60, 60, positive.hold(starts).astype(float), sph_s, labels, AlarmRule())
-    return judge(forecast, 0.5, labels.used, past.recorded, tries, seed=0).scores
+    return judge(forecast, 0.5, labels.used, past.recorded, tries).scores
 
 
 def test_one_hit_without_a_false_alarm_is_not_certainty():

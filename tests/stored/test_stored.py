@@ -9,7 +9,9 @@ import pytest
 import xarray as xr
 
 import seizdask
+from seizdask.evaluation.saved_models import load_model
 from seizdask.inference import prediction
+from seizdask.inference.new_data import open_new_data
 from seizdask.pipeline.pruning import prune
 from tests.support import corpora, jobs, needs
 
@@ -76,8 +78,8 @@ def test_a_named_job_and_its_pruning_spare_the_stored_one(stored, client):
 def test_a_model_predicts_as_it_did(stored, model):
     if model in {"cnn", "gcn-gru"}:
         needs.package("torch")
-    saved = prediction.load_model(next((stored / "study" / "models" / model).rglob("*.model")))
-    table = prediction.apply(saved, prediction.open_recordings(saved, [stored / "source/sim/1.edf"], False))
+    saved = load_model(next((stored / "study" / "models" / model).rglob("*.model")))
+    table = prediction.apply(saved, open_new_data(saved, [stored / "source/sim/1.edf"], False))
     pd.testing.assert_frame_equal(
         table.drop(columns="file"),
         pd.read_csv(stored / f"{model}.csv").drop(columns="file"),

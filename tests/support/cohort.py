@@ -75,7 +75,7 @@ def folds_of(protocol, labels, patient="p"):
     embargo = folds.Embargo(600, WINDOW_S)
     if protocol == "chronological":
         return folds.chronological_folds(patient, labels, labels.used, embargo, 2)
-    return folds.seizure_folds(patient, labels, labels.used, embargo)[:-1]
+    return folds.seizure_folds(patient, labels, labels.used, embargo)
 
 
 def score(patient, protocol, rules=None, training=SMALL_FOREST, alarms=None, tries=1):
@@ -87,4 +87,4 @@ def score(patient, protocol, rules=None, training=SMALL_FOREST, alarms=None, tri
         return scores.score_windows(cross_validation.shuffled(one, "p", training)[0][0], labels, labels.used)
     tables, records = cross_validation.held_out([one], dict(enumerate(folds_of(protocol, labels))), training, alarms)
     predictions = pd.concat(tables).sort_values("time", ignore_index=True)
-    return scores.score_timeline(predictions, records, labels, labels.used, alarms, tries, seed=0)
+    return scores.score_timeline(predictions, records, labels, labels.used, alarms, tries)

@@ -8,9 +8,10 @@ from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+from seizdask.corpora.details import details_of
 from seizdask.corpora.formats.base import Format
 from seizdask.corpora.marks import seizures_from_marks
-from seizdask.corpora.model import CorpusOptions, Note, Recording, Seizure, SeizurePatterns, SignalFile
+from seizdask.corpora.model import CorpusOptions, Details, Note, Recording, Seizure, SeizurePatterns, SignalFile
 from seizdask.corpora.tree import Tree
 from seizdask.errors import SeizdaskError, UnreadableFile, listing
 from seizdask.text import Numbers, read_table
@@ -20,7 +21,9 @@ _SIGNAL = re.compile(
 )
 _NOT_RAW = {"derivatives", "sourcedata", "code", "stimuli"}
 _BRAIN = {"EEG", "ECOG", "SEEG", "DBS", "", "N/A"}
-_LABEL_COLUMNS = ("eventtype", "trial_type", "event_type", "value")
+_SPELLINGS = {name.lower(): name for name in ("eventType", "dateTime", "recordingDuration")}  # SzCORE's
+_NOT_OF_THE_SEIZURE = {"onset", "duration", "sample", "dateTime", "recordingDuration"}
+_LABEL_COLUMNS = ("eventType", "trial_type", "event_type", "value")
 _SEIZURE = SeizurePatterns(
     start=r"^(sz|seiz|seizure|ictal)\d*($|[_ -](?!free))", end=r"^(sz|seiz|seizure|ictal)\d*[_ -](offset|end|stop)"
 )
@@ -28,7 +31,7 @@ _SEIZURE = SeizurePatterns(
 
 def _rows(path: Path, first_column: str) -> list[tuple[int, dict[str, str]]]:
     table = read_table(path, lambda cells: first_column in map(str.lower, cells), f"a column `{first_column}`")
-    names = [name.lower() for name in table.header]
+    names = [_SPELLINGS.get(name.lower(), name.lower()) for name in table.header]
     return [(number, dict(zip(names, cells + [""] * len(names), strict=False))) for number, cells in table.rows]
 
 
@@ -94,7 +97,7 @@ class Bids(Format):
         if start := self._scans(path.parent.parent).get(path.name):
             return _date(start, "scans.tsv")
         rows = _rows(events, "onset") if events.exists() else []
-        return _date(rows[0][1].get("datetime", ""), events.name) if rows else None
+        return _date(rows[0][1].get("dateTime", ""), events.name) if rows else None
 
     @staticmethod
     def _read_scans(folder: Path) -> dict[str, str]:
@@ -103,7 +106,7 @@ class Bids(Format):
         known = [row for row in rows if row.get("acq_time", "n/a").lower() != "n/a"]
         return {re.split(r"[\\/]", row["filename"])[-1]: row["acq_time"] for row in known}
 
-    def _marks(self, file: str) -> list[tuple[float, float, str]]:
+    def _marks(self, file: str) -> list[tuple[float, float, str, Details]]:
         events = self._beside(file, "events.tsv")
         if not (events.exists() or events.is_symlink()):
             return []
@@ -115,8 +118,9 @@ class Bids(Format):
             label = next((row[name] for name in _LABEL_COLUMNS if row.get(name, "") not in {"", "n/a"}), "")
             unknown = row.get("duration", "").lower() in {"", "n/a"}
             try:
+                times = numbers.read(row["onset"]), math.nan if unknown else numbers.read(row["duration"])
                 marks.append(
-                    (numbers.read(row["onset"]), math.nan if unknown else numbers.read(row["duration"]), label)
+                    (*times, label, details_of(pair for pair in row.items() if pair[0] not in _NOT_OF_THE_SEIZURE))
                 )
             except ValueError as error:
                 if re.search((self.options.seizure_notes or _SEIZURE).start, label, re.I):
@@ -135,4 +139,7 @@ class Bids(Format):
                 marks = self._marks(file)
             except SeizdaskError:
                 continue  # its recording, if there is one, has been reported as unreadable
-            yield from seizures_from_marks(patient, file, marks, self.options.seizure_notes or _SEIZURE, str(events))
+            patterns = self.options.seizure_notes or _SEIZURE
+            details = {onset: own for onset, _, label, own in marks if re.search(patterns.start, label, re.I)}
+            for found in seizures_from_marks(patient, file, (mark[:3] for mark in marks), patterns, str(events)):
+                yield replace(found, details=details.get(found.onset_s, ())) if isinstance(found, Seizure) else found

@@ -1,0 +1,81 @@
+"""What can be checked of a job's experiments only once its corpus is known."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from seizdask.corpora.model import Corpus
+from seizdask.corpora.people import PatientIndex, loosely
+from seizdask.errors import listing, suggestion
+from seizdask.evaluation.protocols import Fixed
+from seizdask.evaluation.settings import Experiment
+from seizdask.evaluation.timeline_inputs import reads_clock
+from seizdask.job.load import Job
+
+Problem = tuple[str, str]  # the key at fault, and what is wrong with it
+
+
+def check_experiments(job: Job, corpus: Corpus, recordings: pd.DataFrame) -> None:
+    for position, experiment in enumerate(job.experiments):
+        for key, text in (*_of_inputs(experiment, corpus, recordings), *_of_people(experiment, corpus)):
+            raise job.document.error(("experiments", position, key), text)
+
+
+def unmet_needs(experiment: Experiment, corpus: Corpus) -> bool:
+    """Whether the study lacks channels or the rate that the experiment's saved model was fitted on."""
+    channels, rate_hz = experiment.needs or ((), corpus.rate_hz)
+    return rate_hz != corpus.rate_hz or not set(channels) <= set(corpus.channels)
+
+
+def _of_inputs(experiment: Experiment, corpus: Corpus, recordings: pd.DataFrame) -> Iterator[Problem]:
+    if experiment.needs and unmet_needs(experiment, corpus):
+        channels, rate_hz = experiment.needs
+        cure = f"Set `corpus.rate: {rate_hz}`, and put these in `corpus.channels`: {', '.join(channels)}."
+        yield "model", f"it was fitted on other channels or at another rate than this study has. {cure}"
+    for name in () if experiment.needs else experiment.inputs[0].channels or ():
+        if name not in corpus.channels:
+            cure = suggestion(name, corpus.channels) if corpus.channels else "Choose a table's column as NAME/COLUMN."
+            yield "channels", f"the study has no channel {name!r}. {cure}"
+    if any(map(reads_clock, experiment.inputs)) and recordings.time_of_day_s.isna().all():
+        cure = "Leave `time-of-day` out" + ", or give the tables' times as dates" * (not corpus.has_signal)
+        yield "inputs", f"the time of day is unknown for every patient. {cure}."
+
+
+def _of_people(experiment: Experiment, corpus: Corpus) -> Iterator[Problem]:
+    if Fixed.name not in experiment.protocols:
+        return
+    training, index = experiment.training, PatientIndex(corpus.patients)
+    for name in training.test_patients or ():
+        if not index.find(name):
+            yield "test_patients", f"the job has no patient {name!r}. {suggestion(name, corpus.patients)}"
+    chosen = Fixed().tested(corpus.patients, training)
+    tested = {corpus.person[patient]: patient for patient in corpus.patients if patient in chosen}
+    if trained := training.model.trained:
+        fitted_on = set(map(loosely, trained.people))
+        seen = [
+            p
+            for p in corpus.patients
+            if p in chosen and fitted_on & set(map(loosely, corpus.same_person[corpus.person[p]]))
+        ]
+        if seen:
+            yield (
+                "model",
+                (
+                    f"{trained.path.name} was fitted on {listing(seen)}, or on the same person, so testing there would "
+                    "flatter it. Name the others in `test_patients`. If only the names are the same, rename them."
+                ),
+            )
+        return
+    for patient in corpus.patients:
+        if patient not in chosen and (same := tested.get(corpus.person[patient])):
+            yield (
+                "test_patients",
+                (
+                    f"{same} would be tested and {patient} trained on, and they are one person. Add {patient} here, or "
+                    "leave one of them out with `corpus.patients`."
+                ),
+            )
+    if len(chosen) == len(corpus.patients):
+        yield "test_patients", "these are all of the patients, so nobody is left to train on. Name fewer."
