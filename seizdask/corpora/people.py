@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -13,9 +14,14 @@ from seizdask.text import folded
 PATIENT_TITLES = ("patient", "patient id", "subject", "subject id", "participant", "participant id", "case")
 
 
+def as_meant(name: str) -> str:
+    """Without the ways in which one name is typed differently: case, wide letters and a full stop."""
+    return folded(unicodedata.normalize("NFKC", name)).rstrip(".")
+
+
 def loosely(name: str) -> str:
-    """Without case, BIDS's prefix, and the leading zeros that a spreadsheet takes from a number."""
-    return re.sub(r"^0+(?=\d+$)", "", folded(name).removeprefix("sub-"))
+    """Also without BIDS's prefix, and the leading zeros that a spreadsheet takes from a number."""
+    return re.sub(r"^0+(?=\d+$)", "", as_meant(name).removeprefix("sub-"))
 
 
 class PatientIndex:

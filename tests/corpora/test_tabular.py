@@ -82,6 +82,8 @@ SPELLINGS = {
     "NA": lambda t: t.replace("-0.25,", "-0.25,NA"),
     "infinite": lambda t: t.replace("-0.25,", "-0.25,-inf"),
     "a name in two cases": lambda t: t.replace("anna,2021-03-13", "ANNA,2021-03-13"),
+    "a full stop": lambda t: t.replace("anna,2021-03-13", "anna.,2021-03-13"),
+    "remarks": lambda t: t.replace("\n", ",checked\n").replace("checked", "Remarks", 1),
     "ISO": dates("%Y-%m-%dT%H:%M:%S.000"),
     "UTC": dates("%Y-%m-%dT%H:%M:%SZ"),
     "an offset": dates("%Y-%m-%d %H:%M:%S+05:30"),

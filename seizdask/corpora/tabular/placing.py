@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from seizdask.corpora.model import Note
-from seizdask.corpora.people import PatientIndex
+from seizdask.corpora.people import PatientIndex, as_meant
 from seizdask.corpora.tabular.moments import CURE, LOCAL, SECONDS, ZONED
 from seizdask.corpora.tabular.values import TableFile, ValueTable
 from seizdask.errors import SeizdaskError, counted, listing
-from seizdask.text import folded
 from seizdask.timeline import EPSILON_S
 
 MOST_WINDOWS = 50_000_000  # on one timeline, gaps included
@@ -88,14 +87,14 @@ class Placement:
 
     file: TableFile
     step_s: float
-    patients: Mapping[str, tuple[str, Clock, float]]  # by folded name in the table: the patient, and their last moment
+    patients: Mapping[str, tuple[str, Clock, float]]  # by `as_meant` name: the patient, and their last moment
 
     def windows(self, written: str, times: np.ndarray, utc_offsets_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In steps, or −1 outside the timeline; and whether each was moved.
 
         A row between two windows becomes the later, so that no value is used before it was complete.
         """
-        _, clock, end_s = self.patients[folded(written)]
+        _, clock, end_s = self.patients[as_meant(written)]
         seconds = clock.timeline_s(times, utc_offsets_s)
         jitter_s = min(_JITTER_S, self.step_s / 10) + EPSILON_S
         windows = np.ceil((seconds - jitter_s) / self.step_s)
@@ -113,9 +112,9 @@ class Placement:
         record = np.dtype([("at", np.int32), ("values", np.float32, (len(columns),))])
         with tempfile.TemporaryFile() as spool:
             for written, times, utc_offsets_s, values in self.file.read(columns):
-                if folded(written) not in self.patients:
+                if as_meant(written) not in self.patients:
                     continue
-                patient, windows = self.patients[folded(written)][0], self.windows(written, times, utc_offsets_s)[0]
+                patient, windows = self.patients[as_meant(written)][0], self.windows(written, times, utc_offsets_s)[0]
                 windows[np.isnan(values).all(1)] = -1
                 for block, own in pd.Series(windows).groupby(windows // size).indices.items():
                     if block >= 0 and wanted(patient, int(block)):
@@ -174,7 +173,7 @@ def place(
     for written in table.rows:
         if (patient := index.find(written)) and (other := known.setdefault(patient, written)) != written:
             raise SeizdaskError(f"{path}: {other!r} and {written!r} could both be {patient}. Spell them alike.")
-    patients = {folded(w): (p, clocks[p], ends_s[p] if ends_s else np.inf) for p, w in known.items()}
+    patients = {as_meant(w): (p, clocks[p], ends_s[p] if ends_s else np.inf) for p, w in known.items()}
     placement, placed = Placement(table.file, step_s, patients), {}
     remarks: dict[str, list[np.ndarray]] = defaultdict(list)
     for patient, written in known.items():
@@ -202,7 +201,7 @@ def place(
     return PlacedTable(
         placement,
         placed,
-        [w for w in table.rows if folded(w) not in patients],
+        [w for w in table.rows if as_meant(w) not in patients],
         list(_notes(path.name, remarks.items())),
     )
 

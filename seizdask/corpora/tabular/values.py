@@ -16,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 
 from seizdask.corpora.model import Note
-from seizdask.corpora.people import PATIENT_TITLES
+from seizdask.corpora.people import PATIENT_TITLES, as_meant
 from seizdask.corpora.tabular.cells import Batch, Cells, is_text, title_of, trimmed
 from seizdask.corpora.tabular.moments import CURE, SECONDS, Moments, read_moments
 from seizdask.corpora.tree import fingerprint
@@ -40,7 +40,7 @@ _TIME_TITLES = (
 # A model that saw one of these would know the answer, or where in the recording it is.
 _NO_VALUES = re.compile(
     r"|unnamed \d+|index( level \d+)?|row|date|file( name| time)?|(window )?(end|stop)( time)?"
-    r"|(seizure )?(label|class|target)|y|(is )?(seizure|(pre|inter|post)? ?ictal)"
+    r"|(seizure )?(label|class|target)|(remark|note|comment)s?|y|(is )?(seizure|(pre|inter|post)? ?ictal)"
 )
 _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
@@ -231,8 +231,8 @@ def _read_values(path: Path, known_as: str) -> ValueTable:
         for column, values, texts in zip(columns, parsed.values, parsed.texts, strict=True):
             column.see(cells, parsed.rows, values, texts)
         for name in parsed.names:
-            spellings[folded(name)][name] = None
-        codes = np.array([patients.setdefault(folded(name), len(patients)) for name in parsed.names], np.int32)
+            spellings[as_meant(name)][name] = None
+        codes = np.array([patients.setdefault(as_meant(name), len(patients)) for name in parsed.names], np.int32)
         parts.append((codes[parsed.codes], parsed.rows.astype(np.int32), _digests(parsed.values)))
         moments.append(parsed.moments)
     if not parts and cells.footer:  # an export of a feature that is missing throughout
