@@ -159,6 +159,7 @@ class CorpusOptions:
     clock: str = "auto"
     same_person: tuple[tuple[str, ...], ...] = ()
     seizure_notes: SeizurePatterns | None = None
+    exact: bool = False  # the samples are stored without rounding
     windows: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # and steps, of a corpus's tables
 
 

@@ -19,11 +19,18 @@ _TILE = 512  # samples whose amplitudes and bins stay in the first-level cache
 _TAN_20, _TAN_40, _TAN_60, _TAN_80 = np.tan(np.radians([20, 40, 60, 80])).astype(np.float32)
 
 
+def _poles(band: tuple[float, float], rate_hz: int) -> np.ndarray:
+    """Those of `scipy.signal.butter`. Every plan needs them, and importing that takes longer than the plan."""
+    low, high = np.tan(np.pi * np.array(band) / rate_hz)
+    lowpass = -np.exp(1j * np.pi * np.arange(1 - _ORDER, _ORDER, 2) / (2 * _ORDER)) * (high - low) / 2
+    analogue = lowpass + np.array([[1], [-1]]) * np.sqrt(lowpass**2 - low * high)
+    return ((1 + analogue) / (1 - analogue)).ravel()
+
+
 @lru_cache(maxsize=16)
 def framing(rate_hz: int, bands: Bands) -> Framing:
     """Frames padded for the band-pass that rings longest."""
-    poles = [scipy.signal.butter(_ORDER, band, "bandpass", fs=rate_hz, output="zpk")[1] for band in bands]
-    settle_samples = math.log(_SETTLED) / math.log(np.abs(poles).max())
+    settle_samples = math.log(_SETTLED) / math.log(max(np.abs(_poles(band, rate_hz)).max() for band in bands))
     return Framing.for_filter(rate_hz, max(settle_samples / rate_hz, 4))
 
 

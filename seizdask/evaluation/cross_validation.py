@@ -5,16 +5,27 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import StratifiedKFold
 
-from seizdask.evaluation.fitting import Candidate, CannotFit, Fitted, draw, fit_fold, predict, risk, tested_rows
+from seizdask.evaluation.fitting import (
+    Candidate,
+    CannotFit,
+    Fitted,
+    draw,
+    fit_fold,
+    predict,
+    reading_once,
+    risk,
+    tested_rows,
+)
 from seizdask.evaluation.settings import Training
 from seizdask.models.model import Model
-from seizdask.models.search import search
+from seizdask.models.search import Resumed, search
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.folds import ALWAYS, Fold
 from seizdask.scoring.labels import STATES
@@ -24,7 +35,7 @@ Row = dict[str, Any]
 Outcome = tuple[list[pd.DataFrame], list[Row]]  # predictions, and a record for each fold and tested patient
 
 
-def shuffled(candidate: Candidate, patient: str, training: Training) -> Outcome:
+def shuffled(candidate: Candidate, patient: str, training: Training, resumed: Resumed | None = None) -> Outcome:
     """What the papers did: a balanced sample in random folds, and the grid's best on those same folds."""
     with ExitStack() as cleanup:
         try:
@@ -34,7 +45,7 @@ def shuffled(candidate: Candidate, patient: str, training: Training) -> Outcome:
         except CannotFit as reason:
             return [], [{"patient": patient, "fold": 0, "status": str(reason)}]
         splits = list(StratifiedKFold(n_folds, shuffle=True, random_state=training.seed).split(sample.y, sample.y))
-        found = search(training.model, sample.X, sample.y, splits, training.seed)
+        found = search(training.model, sample.X, sample.y, splits, training.seed, resumed)
     folds, records = np.empty(len(sample.y), int), []
     for number, (train, test) in enumerate(splits):
         folds[test] = number
@@ -47,26 +58,43 @@ def shuffled(candidate: Candidate, patient: str, training: Training) -> Outcome:
     return [_predictions(candidate, patient, sample.starts[patient], found.probabilities, folds, np.nan)], records
 
 
-def held_out(candidates: Sequence[Candidate], folds: dict[int, Fold], training: Training, alarms: AlarmRule) -> Outcome:
+def held_out(
+    candidates: Sequence[Candidate],
+    folds: dict[int, Fold],
+    training: Training,
+    alarms: AlarmRule,
+    resumed: Resumed = lambda _, compute: compute(),
+) -> Outcome:
     """Every window of each fold's test time, unbalanced. A fold that cannot be fitted says why."""
     tables, records = [], []
-    for number, fold in folds.items():
-        try:
-            fitted = fit_fold(candidates, fold, training, alarms)
-        except CannotFit as reason:
-            records += [_record(patient, number, fold, str(reason)) for patient in fold.test]
-            continue
-        for patient, test in fold.test.items():
-            examples = fitted.candidate.examples(patient)
-            rows = tested_rows(fitted.candidate, patient, examples, test)
-            records.append(_record(patient, number, fold, "ok") | {"n_test": len(rows)} | _fit_record(fitted))
-            if len(rows):
-                probabilities = predict(fitted.estimator, fitted.model, examples, rows, test)
-                calibrated = risk(probabilities[:, 1], fitted.calibration)
-                tables.append(
-                    _predictions(fitted.candidate, patient, examples.starts[rows], probabilities, number, calibrated)
-                )
+    with ExitStack() as cleanup:
+        candidates = [reading_once(each, list(folds.values()), training, cleanup) for each in candidates]
+        for number, fold in folds.items():
+            table, own = resumed(f"fold{number}", partial(_tested, candidates, number, fold, training, alarms))
+            tables += [table] * bool(len(table))
+            records += own
     return tables, records
+
+
+def _tested(
+    candidates: Sequence[Candidate], number: int, fold: Fold, training: Training, alarms: AlarmRule
+) -> tuple[pd.DataFrame, list[Row]]:
+    try:
+        fitted = fit_fold(candidates, fold, training, alarms)
+    except CannotFit as reason:
+        return pd.DataFrame(), [_record(patient, number, fold, str(reason)) for patient in fold.test]
+    tables, records, learnt = [], [], _fit_record(fitted)
+    for patient, test in fold.test.items():
+        examples = fitted.candidate.examples(patient)
+        rows = tested_rows(fitted.candidate, patient, examples, test)
+        records.append(_record(patient, number, fold, "ok") | {"n_test": len(rows)} | learnt)
+        if len(rows):
+            probabilities = predict(fitted.estimator, fitted.model, examples, rows, test)
+            calibrated = risk(probabilities[:, 1], fitted.calibration)
+            tables.append(
+                _predictions(fitted.candidate, patient, examples.starts[rows], probabilities, number, calibrated)
+            )
+    return pd.concat(tables) if tables else pd.DataFrame(), records
 
 
 def _record(patient: str, number: int, fold: Fold, status: str) -> Row:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from cachetools import LRUCache
@@ -17,6 +19,7 @@ from seizdask.features.sources import LiveMaps, StoredMaps
 from seizdask.features.tabulated import Tabulated
 from seizdask.keys import key_of
 from seizdask.models.model import Model
+from seizdask.models.spool import gather
 from seizdask.store.workspace import Workspace
 from seizdask.timeline import EPSILON_S, Spans
 
@@ -35,6 +38,7 @@ class Examples:
     values: np.ndarray | None  # (window, channel, value), or None where they are computed as they are needed
     common: np.ndarray | None = None  # (window, value): those that belong to no channel
     maps: Maps | None = None
+    held: tuple[np.ndarray, Any] | None = None  # of values that are computed, some rows and theirs
 
     @property
     def nbytes(self) -> int:
@@ -44,7 +48,7 @@ class Examples:
         """The examples for rows in rising order. A sequence reaches back no further than its span of `within`."""
         history = model.history
         if self.values is None:
-            edges = np.flatnonzero(np.diff(self.starts[rows] // _SECONDS_PER_LIVE_BATCH)) + 1
+            edges = self._live_edges(rows)
         else:
             size = max(1, _VALUES_PER_BATCH * len(self.starts) * 4 // (history * self.nbytes))
             edges = np.arange(size, len(rows), size)
@@ -54,9 +58,19 @@ class Examples:
             else:
                 yield self._flat(part) if model.layout == "flat" else self._map(part)
 
+    def _live_edges(self, rows: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.starts[rows] // _SECONDS_PER_LIVE_BATCH)) + 1
+
+    def holding(self, rows: np.ndarray, cleanup: ExitStack) -> Examples:
+        """With the values of these rows computed now, and kept on disk if they are many."""
+        parts = map(self._by_channel, np.split(rows, self._live_edges(rows)))
+        return replace(self, held=(rows, gather(parts, cleanup))) if len(rows) else self
+
     def _by_channel(self, rows: np.ndarray) -> np.ndarray:
         if self.values is not None:
             return self.values[rows]
+        if self.held and np.isin(rows, self.held[0], assume_unique=True).all():
+            return np.asarray(self.held[1][np.searchsorted(self.held[0], rows)])
         assert self.maps
         windows = np.round(self.starts[rows] / self.input.step_s).astype(np.int64)
         return _side_by_side([_term(self.maps, self.input, t, windows) for t in self.input.terms if t.per_channel])

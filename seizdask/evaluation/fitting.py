@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -41,12 +42,20 @@ class Candidate:
     examples: Callable[[str], Examples]
     model: Model | None = None  # where the model is chosen too
     _labels: dict[str, Labels] = field(default_factory=dict)
+    _classes: dict[str, np.ndarray] = field(default_factory=dict)
 
     def trained(self, training: Training) -> Training:
         return replace(training, model=self.model or training.model)
 
     def labels(self, patient: str) -> Labels:
         return self._labels.setdefault(patient, Labels(self.histories[patient], self.rules))
+
+    def classes(self, patient: str, starts: np.ndarray) -> np.ndarray:
+        """Of all the patient's examples, which start at these times: −1 where one cannot be trained on."""
+        if patient not in self._classes:
+            own = self.labels(patient).classes(starts, self.input.window_s)
+            self._classes[patient] = np.where(self.recorded(patient, starts), own, np.int8(-1))
+        return self._classes[patient]
 
     def recorded(self, patient: str, starts: np.ndarray) -> np.ndarray:
         # Half a sample's slack, at the lowest rate: windows lie on the sample grid, and files need not.
@@ -65,6 +74,36 @@ class Sample:
         return np.flatnonzero(np.concatenate(masks))
 
 
+def _drawn_rows(
+    candidate: Candidate, patient: str, starts: np.ndarray, spans: Spans, training: Training
+) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """The rows, their classes, and how many of each class could have been drawn."""
+    classes = np.where(spans.contain(starts, starts + candidate.input.window_s), candidate.classes(patient, starts), -1)
+    by_class = [np.flatnonzero(classes == k) for k in range(len(CLASSES[candidate.rules.task]))]
+    rows = _balanced(
+        by_class, training, candidate.input.step_s, np.random.default_rng(seed_for(training.seed, patient))
+    )
+    return rows, classes[rows], [len(own) for own in by_class]
+
+
+def reading_once(candidate: Candidate, folds: Sequence[Fold], training: Training, cleanup: ExitStack) -> Candidate:
+    """For an input that is computed from the signal: one pass over a patient gives every fold its training windows."""
+    if len(folds) < 2 or all(term.feature.stored for term in candidate.input.terms):
+        return candidate
+
+    @functools.cache
+    def examples(patient: str) -> Examples:
+        own, trained = candidate.examples(patient), candidate.trained(training)
+        drawn = [
+            _drawn_rows(candidate, patient, own.starts, f.train[patient], trained)[0]
+            for f in folds
+            if patient in f.train
+        ]
+        return own.holding(np.unique(np.concatenate([np.empty(0, int), *drawn])), cleanup)
+
+    return replace(candidate, examples=examples)
+
+
 def draw(candidate: Candidate, train: Mapping[str, Spans], training: Training, cleanup: ExitStack) -> Sample:
     """The same number of windows of each class, from each patient."""
     names, window_s = CLASSES[candidate.rules.task], candidate.input.window_s
@@ -74,15 +113,10 @@ def draw(candidate: Candidate, train: Mapping[str, Spans], training: Training, c
     def batches() -> Iterator[np.ndarray]:
         for patient, spans in train.items():
             examples = candidate.examples(patient)
-            starts = examples.starts
-            classes = candidate.labels(patient).classes(starts, window_s)
-            classes[~(spans.contain(starts, starts + window_s) & candidate.recorded(patient, starts))] = -1
-            by_class = [np.flatnonzero(classes == k) for k in range(len(names))]
-            available[:] += [len(rows) for rows in by_class]
-            rng = np.random.default_rng(seed_for(training.seed, patient))
-            rows = _balanced(by_class, training, candidate.input.step_s, rng)
-            drawn[patient] = starts[rows]
-            y.append(classes[rows])
+            rows, classes, counts = _drawn_rows(candidate, patient, examples.starts, spans, training)
+            available[:] += counts
+            drawn[patient] = examples.starts[rows]
+            y.append(classes)
             yield from examples.batches(rows, training.model, spans)
         if not sum(map(len, y)):
             lacking = [name for name, count in zip(names, available, strict=True) if not count]

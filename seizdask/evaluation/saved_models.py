@@ -30,6 +30,7 @@ class SavedModel:
     channels: tuple[str, ...]  # of its study
     needed: tuple[str, ...]
     rate_hz: int
+    exact: bool  # whether it was fitted on samples that were not rounded
     artefacts: Mapping[Cleaning, Artefacts | None]  # of the patient whose model this is
     rules: LabelRules
     alarms: AlarmRule
@@ -88,6 +89,7 @@ def load_model(path: Path, plugins: Sequence[Plugin] = (), cure: str = "Name its
             channels=tuple(stored["channels"]),
             needed=tuple(name for name in stored["channels"] if name not in stored["unused_channels"]),
             rate_hz=int(stored["rate_hz"]),
+            exact=bool(stored.get("exact")),
             artefacts={Cleaning(**entry["cleaning"]): artefacts_from(entry["found"]) for entry in stored["artefacts"]},
             rules=LabelRules(**stored["labels"]),
             alarms=AlarmRule(**stored["alarms"]),

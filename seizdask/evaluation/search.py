@@ -7,14 +7,16 @@ import functools
 import io
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from seizdask.columns import PREDICTIONS
+from seizdask.evaluation.checkpoints import Checkpoints
 from seizdask.evaluation.examples import load_examples
 from seizdask.evaluation.protocols import PROTOCOLS, Protocol, Splitting
 from seizdask.evaluation.settings import Case, Input, Training, features_read
@@ -64,12 +66,16 @@ class Condition:
 
 
 @contextlib.contextmanager
-def warnings_kept(texts: list[str]) -> Iterator[None]:
-    """Add to `texts` the first line of each different warning."""
+def warnings_kept(texts: list[str]) -> Iterator[Callable[[], list[str]]]:
+    """Add to `texts` the first line of each different warning. What it yields gives those so far."""
+
+    def so_far() -> list[str]:
+        return list(dict.fromkeys([*texts, *(str(warning.message).partition("\n")[0] for warning in raised)]))
+
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
-        yield
-    texts[:] = dict.fromkeys([*texts, *(str(warning.message).partition("\n")[0] for warning in raised)])
+        yield so_far
+    texts[:] = so_far()
 
 
 @dataclass(frozen=True)
@@ -127,30 +133,34 @@ class Search:
         """Predictions are kept under a key of their own, so that another alarm rule costs no fit."""
         path = workspace.folder.kept / f"{self.fit_key}.parquet"
         if workspace.force or not (fitted := files.read_if_there(path)):
-            workspace.write(path, fitted := self._fit(workspace))
+            fitted = self._fit(workspace, path)
         predictions, about = pd.read_parquet(io.BytesIO(fitted)), files.parquet_attachment(fitted)
         with warnings_kept(about["warnings"]):
             result = self._scored(predictions, about["folds"])
         digest = files.digest(fitted) if len(predictions) else None
         workspace.keep(self.key, result | {"warnings": about["warnings"], "digest": digest})
 
-    def _fit(self, workspace: Workspace) -> bytes:
-        """The out-of-fold predictions as Parquet, with the folds' records in its footer."""
+    def _fit(self, workspace: Workspace, path: Path) -> bytes:
+        """Keep the out-of-fold predictions as Parquet, with the folds' records in its footer."""
         from seizdask.evaluation import cross_validation
 
         candidates, warned = self.candidates(workspace), list[str]()
-        with warnings_kept(warned):
+        with warnings_kept(warned) as so_far:
+            kept = Checkpoints(workspace, self.fit_key, so_far)
             if self.protocol.leaky:
-                tables, records = cross_validation.shuffled(candidates[0], self.tested[0], self.training)
+                tables, records = cross_validation.shuffled(candidates[0], self.tested[0], self.training, kept.resumed)
             else:
                 folds = {
                     i: fold for i, fold in enumerate(self.protocol.split(self.splitting)) if self.fold in (None, i)
                 }
                 folds = {i: replace(f, test={p: f.test[p] for p in self.tested}) for i, f in folds.items()}
-                tables, records = cross_validation.held_out(candidates, folds, self.training, self.alarms)
+                tables, records = cross_validation.held_out(candidates, folds, self.training, self.alarms, kept.resumed)
         predictions = pd.concat(tables).sort_values(["patient", "time"]) if tables else pd.DataFrame()
         named = PREDICTIONS.frame(predictions.assign(**self.condition.columns()))
-        return files.parquet_bytes(named, {"folds": records, "warnings": warned})
+        about = {"folds": records, "warnings": list(dict.fromkeys([*kept.earlier_warnings, *warned]))}
+        workspace.write(path, fitted := files.parquet_bytes(named, about))
+        kept.discard()
+        return fitted
 
     def _scored(self, predictions: pd.DataFrame, records: list[Row]) -> Row:
         result: Row = {name: [] for name in ("scores", "alarms", "outcomes", "curves", "folds", "ranks", "importance")}

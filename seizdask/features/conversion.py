@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections import defaultdict
 from collections.abc import Collection
@@ -13,6 +14,7 @@ from seizdask.corpora.channels import montage_of
 from seizdask.corpora.model import Corpus, Note, Recording
 from seizdask.corpora.signal import read_into, sample_range
 from seizdask.errors import PartsFailed, UnreadableFile
+from seizdask.features.stored import Extraction
 from seizdask.keys import key_of
 from seizdask.schema import EEG
 from seizdask.store.arrays import Layout, UnitWriter
@@ -57,6 +59,7 @@ class Shard:
     start: int  # the shard's first and last chunk with signal, in samples
     stop: int
     key: str
+    exact: bool = False  # its samples are not rounded
 
     def without(self, unreadable: Collection[str]) -> Shard:
         """It gets a key that no later plan asks for, so the next run tries those files again."""
@@ -66,12 +69,17 @@ class Shard:
     def read(self) -> tuple[np.ndarray, list[Note]]:
         """The samples as they are stored, and the warnings that reading them raised."""
         x = np.full((len(self.channels), self.stop - self.start), np.nan, np.float32)
-        notes, unreadable = [], {}
-        for recording in self.recordings:
+        return x, self.read_into(x, self.start)
+
+    def read_into(self, out: np.ndarray, origin: int) -> list[Note]:
+        """Its share of `out`, which is NaN and starts at the sample `origin`."""
+        start, notes, unreadable = max(self.start, origin), [], {}
+        own = out[:, start - origin : max(start, self.stop) - origin]
+        for recording in self.recordings if own.size else ():
             with warnings.catch_warnings(record=True) as raised:
                 warnings.simplefilter("always")
                 try:
-                    read_into(x, self.start, recording, self.channels, self.rate_hz)
+                    read_into(own, start, recording, self.channels, self.rate_hz)
                 except UnreadableFile as error:
                     unreadable[recording.file] = str(error)
                 except OSError as error:
@@ -79,29 +87,45 @@ class Shard:
             notes += [Note(recording.file, f"while reading: {warning.message}") for warning in raised]
         if unreadable:
             raise PartsFailed(unreadable)
-        quantise(x)
-        return x, notes
+        if not self.exact:
+            quantise(own)
+        return notes
 
 
 @dataclass(frozen=True)
 class Conversion:
+    """With an `extraction`, its features are computed while the samples are at hand, and need not be read back.
+
+    That is only a short cut. The extraction's own task follows, and does whatever is not done by then.
+    """
+
     shard: Shard
     writer: UnitWriter
+    extraction: Extraction | None = None
+    neighbours: tuple[Shard, ...] = ()  # into which its filters reach
 
     def is_done(self, folder: StudyFolder) -> bool:
         return self.writer.is_done(folder)
 
     def run(self, workspace: Workspace) -> None:
-        x, notes = self.shard.read()
-        if notes:  # kept with the unit, so that later runs still list them
-            workspace.keep(self.shard.key, [[note.subject, note.text] for note in notes])
-        self.writer.write(workspace, {EEG.name: x}, self.shard.start)
+        shard, extraction = self.shard, self.extraction
+        first, last = extraction.recorded_samples() if extraction else (shard.start, shard.stop)
+        origin = min(first, shard.start)
+        x = np.full((len(shard.channels), max(last, shard.stop) - origin), np.nan, np.float32)
+        if notes := shard.read_into(x, origin):  # kept with the unit, so that later runs still list them
+            workspace.keep(shard.key, [[note.subject, note.text] for note in notes])
+        self.writer.write(workspace, {EEG.name: x[:, shard.start - origin : shard.stop - origin]}, shard.start)
+        if extraction:
+            with contextlib.suppress(Exception):  # the task that it belongs to meets it again, and reports it
+                for neighbour in self.neighbours:
+                    neighbour.read_into(x, origin)
+                extraction.run(workspace, lambda *_: (x[:, first - origin : last - origin], first))
 
 
-def shards_of(corpus: Corpus, layout: Layout) -> dict[str, dict[int, Shard]]:
+def shards_of(corpus: Corpus, layout: Layout, exact: bool) -> dict[str, dict[int, Shard]]:
     """By patient and position."""
     size, chunk, rate_hz = layout.times_per_unit, layout.times_per_chunk or 1, corpus.rate_hz
-    settings = key_of(_VERSION, corpus.channels, rate_hz, size, chunk)
+    settings = key_of(_VERSION, corpus.channels, rate_hz, size, chunk, *["exact"] * exact)
     planned: dict[str, dict[int, Shard]] = {patient: {} for patient in corpus.patients}
     for patient in corpus.patients if corpus.has_signal else ():
         shares: dict[int, list[tuple[Recording, str, int, int]]] = defaultdict(list)
@@ -123,5 +147,5 @@ def shards_of(corpus: Corpus, layout: Layout) -> dict[str, dict[int, Shard]]:
             stop = min((shard + 1) * size, -(-share[-1][3] // chunk) * chunk)
             key = key_of(settings, patient, shard, [key for _, key, _, _ in share])
             recordings = tuple(recording for recording, *_ in share)
-            planned[patient][shard] = Shard(recordings, corpus.channels, rate_hz, start, stop, key)
+            planned[patient][shard] = Shard(recordings, corpus.channels, rate_hz, start, stop, key, exact)
     return planned

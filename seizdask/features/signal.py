@@ -23,15 +23,21 @@ class StoredSignal:
     shard_samples: int
     recorded: Spans
     shard_keys: Mapping[int, str] = field(default_factory=dict)
+    exact: bool = False  # its samples are not rounded
 
     def read(self, start: int, stop: int) -> tuple[np.ndarray, int]:
         """As much of [start, stop) as was recorded, with any gaps inside it, and where that begins."""
+        start, stop = self.recorded_part(start, stop)
+        if start == stop:
+            return np.empty((len(self.channels), 0), np.float32), start
+        return open_array(self.store / EEG.name)[self.row, :, start:stop], start
+
+    def recorded_part(self, start: int, stop: int) -> tuple[int, int]:
+        """From the first recorded sample in [start, stop) to the last."""
         within = self.recorded & Spans.of(start / self.rate_hz, stop / self.rate_hz)
         if not len(within):
-            return np.empty((len(self.channels), 0), np.float32), max(start, 0)
-        start = round(within.starts[0] * self.rate_hz)
-        stop = round(within.ends[-1] * self.rate_hz)
-        return open_array(self.store / EEG.name)[self.row, :, start:stop], start
+            return max(start, 0), max(start, 0)
+        return round(within.starts[0] * self.rate_hz), round(within.ends[-1] * self.rate_hz)
 
     def shards(self, start: int, stop: int) -> range:
         return range(start // self.shard_samples, -(-stop // self.shard_samples))

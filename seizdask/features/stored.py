@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from seizdask.errors import PartsFailed, SeizdaskError
 from seizdask.features.base import Cleaning, Feature
 from seizdask.features.cleaning import load_artefacts
-from seizdask.features.compute import Request, compute
+from seizdask.features.compute import ReadSignal, Request, compute, needed
 from seizdask.features.signal import StoredSignal
 from seizdask.keys import key_of
 from seizdask.plugins import Plugin
@@ -78,7 +78,13 @@ class Extraction:
     def is_done(self, folder: StudyFolder) -> bool:
         return all(writer.is_done(folder) for _, writer in self.outputs.values())
 
-    def run(self, workspace: Workspace) -> None:
+    def recorded_samples(self) -> tuple[int, int]:
+        """The range of those that it reads."""
+        requests = [request for request, _ in self.outputs.values()]
+        return self.signal.recorded_part(*needed(requests, self.signal.rate_hz))
+
+    def run(self, workspace: Workspace, read_once: ReadSignal | None = None) -> None:
+        """`read_once` stands in for the store. Cleaning overwrites what it gives."""
         requests = {name: request for name, (request, _) in self.outputs.items()}
         used = {request.feature.cleaning for request in requests.values()}
         artefacts = {c: load_artefacts(workspace.folder, key) for c, key in self.cleanings.items() if c in used}
@@ -87,8 +93,12 @@ class Extraction:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")
             try:
-                results = dict(zip(requests, run(list(requests.values())), strict=True))
+                results = dict(
+                    zip(requests, run(list(requests.values()), read=read_once or self.signal.read), strict=True)
+                )
             except SeizdaskError:  # a user's function: the other features are still wanted
+                if read_once:
+                    raise
                 results = {}
                 for name, request in requests.items():
                     try:

@@ -59,7 +59,8 @@ def _maps(
         for recording in recordings:
             if recording.start_s * rate_hz < stop and start < recording.end_s * rate_hz:
                 read_into(x, start, recording, saved.channels, rate_hz)
-        quantise(x)
+        if not saved.exact:
+            quantise(x)
         return x, start
 
     for name, feature in saved.features.items():

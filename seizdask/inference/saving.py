@@ -54,6 +54,7 @@ def _describe(search: Search, fitted: Fitted, folder: StudyFolder) -> dict[str, 
         "channels": patient.signal.channels,
         "unused_channels": _unused_channels(fitted.candidate, list(search.cases), patient.signal.channels),
         "rate_hz": patient.signal.rate_hz,
+        "exact": patient.signal.exact,
         "input": _describe_input(wanted),
         "artefacts": [
             {

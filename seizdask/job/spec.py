@@ -58,6 +58,7 @@ class CorpusSpec(Section):
     channels: Names | None = None
     rate: Annotated[int, IN_HERTZ, Field(ge=10, le=50_000)] | None = None
     clock: Annotated[str, one_of(("auto", "header", "unknown"))] = "auto"
+    samples: Annotated[str, one_of(("rounded", "exact"))] = "rounded"
     same_person: list[Annotated[Names, Field(min_length=2)]] = []
     seizure_notes: SeizureNotesSpec | None = None
 
@@ -76,6 +77,7 @@ class CorpusSpec(Section):
             channels=tuple(self.channels) if self.channels else None,
             rate_hz=self.rate,
             clock=self.clock,
+            exact=self.samples == "exact",
             same_person=tuple(map(tuple, self.same_person)),
             seizure_notes=SeizurePatterns(**self.seizure_notes.model_dump()) if self.seizure_notes else None,
         )

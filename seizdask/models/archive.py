@@ -1,4 +1,4 @@
-"""A saved model: a zip of JSON and a skops archive. Loading one runs no code from it."""
+"""A saved model: a zip of JSON and either a forest's arrays or a skops archive. Loading one runs no code from it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import warnings
 import zipfile
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,21 +22,39 @@ MODEL_FORMAT_VERSION = 2
 _MOST_BYTES = 4 << 30
 _TRUSTED = {
     "numpy.dtype",
+    "seizdask.models.imputing.MedianImputer",
     "sklearn.tree._tree.Tree",  # its nodes are checked below
     *(kind.saved_type for kind in MODELS.values() if kind.saved_type),
 }
+_FOREST, _SKOPS = "forest.npz", "estimator.skops"
+
+
+class Packed(NamedTuple):
+    name: str
+    data: bytes
+
+
+def _forest_class() -> Any:
+    from seizdask.models.forest import Forest
+
+    return Forest
 
 
 def pack(description: dict[str, Any], estimator: Any) -> bytes:
     import sklearn
-    import skops.io
 
     versions = {"format_version": MODEL_FORMAT_VERSION, "seizdask": VERSION, "scikit-learn": sklearn.__version__}
     text = json.dumps({"kind": "seizdask model", **versions, **description}, indent=1, default=lambda a: a.tolist())
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("model.json", text)
-        archive.writestr("estimator.skops", skops.io.dumps(estimator))
+        if isinstance(estimator, _forest_class()):
+            with archive.open(_FOREST, "w", force_zip64=True) as member:
+                np.savez(member, **estimator.to_arrays())
+        else:
+            import skops.io
+
+            archive.writestr(_SKOPS, skops.io.dumps(estimator))
     return buffer.getvalue()
 
 
@@ -46,7 +64,7 @@ def damaged(path: Path, reason: object) -> SeizdaskError:
     )
 
 
-def unpack(path: Path) -> tuple[dict[str, Any], bytes, str]:
+def unpack(path: Path) -> tuple[dict[str, Any], Packed, str]:
     """The description, the estimator's archive and the file's digest. The zip's checksums catch any damaged byte."""
     if not path.is_file():
         raise SeizdaskError(f"There is no model file {path}. A study keeps its models in models/.")
@@ -54,10 +72,10 @@ def unpack(path: Path) -> tuple[dict[str, Any], bytes, str]:
         with zipfile.ZipFile(io.BytesIO(data := path.read_bytes())) as archive:
             _check_size(archive)
             description = json.loads(archive.read("model.json"))
-            estimator = archive.read("estimator.skops")
+            estimator = Packed(name := _FOREST if _FOREST in archive.namelist() else _SKOPS, archive.read(name))
         if description["kind"] != "seizdask model":
             raise ValueError("another kind of file")
-        with zipfile.ZipFile(io.BytesIO(estimator)) as inner:
+        with zipfile.ZipFile(io.BytesIO(estimator.data)) as inner:
             _check_size(inner)
     except Exception as error:  # zipfile and zlib have many ways to say that bytes are wrong
         raise damaged(path, error) from None
@@ -74,13 +92,18 @@ def _check_size(archive: zipfile.ZipFile) -> None:
         raise ValueError("it unpacks to more than the limit of 4 GiB")
 
 
-def load_estimator(path: Path, packed: bytes, trusted_packages: Collection[str]) -> Any:
+def load_estimator(path: Path, packed: Packed, trusted_packages: Collection[str]) -> Any:
     """`trusted_packages` are those of the user's own job, never ones that the file names."""
+    if packed.name == _FOREST:
+        try:
+            return _forest_class().from_arrays(np.load(io.BytesIO(packed.data), allow_pickle=False))
+        except Exception as error:
+            raise damaged(path, error) from None
     import sklearn
     import skops.io
 
     try:
-        unknown = skops.io.get_untrusted_types(data=packed)
+        unknown = skops.io.get_untrusted_types(data=packed.data)
     except Exception as error:
         raise damaged(path, error) from None
     if refused := [name for name in unknown if name not in _TRUSTED and name.partition(".")[0] not in trusted_packages]:
@@ -93,7 +116,7 @@ def load_estimator(path: Path, packed: bytes, trusted_packages: Collection[str])
             # Releases of one series store an estimator alike.
             series = re.escape(sklearn.__version__.rpartition(".")[0])
             warnings.filterwarnings("ignore", rf"Trying to unpickle estimator \w+ from version {series}\.")
-            estimator = skops.io.loads(packed, trusted=unknown)
+            estimator = skops.io.loads(packed.data, trusted=unknown)
         _check_trees(estimator)
     except Exception as error:
         raise damaged(path, error) from None

@@ -14,7 +14,7 @@ import numpy as np
 
 from seizdask.errors import SeizdaskError, missing_extra, suggestion
 from seizdask.models import archive
-from seizdask.models.registry import MODELS, ModelKind, imputed
+from seizdask.models.registry import IN_PIPELINE, MODELS, ModelKind, imputed
 from seizdask.plugins import Plugin, described
 
 MOST_CANDIDATES = 10_000
@@ -46,7 +46,8 @@ class Model:
         if isinstance(self.source, str):
             return MODELS[self.source]
         build = functools.partial(_from_plugin, self.source)
-        return ModelKind(name=str(self.source), version=1, description=f"The classifier {self.source}", build=build)
+        about = f"The classifier {self.source}"
+        return ModelKind(name=str(self.source), version=1, description=about, build=build, prefix=IN_PIPELINE)
 
     @property
     def key_parts(self) -> list[object]:
@@ -73,7 +74,7 @@ class Model:
 
     def name_of(self, key: str) -> str:
         """A grid key as the built estimator knows it."""
-        return f"model__{key}" if self.layout == "flat" else key
+        return self.kind.prefix + key
 
     def build(self, seed: int, settings: Mapping[str, Any] | None = None) -> Any:
         estimator = self.kind.build(seed)
@@ -122,7 +123,8 @@ class Model:
         # scikit-learn checks settings before data, so with no data a fit stops right after that check.
         try:
             with warnings.catch_warnings(action="ignore"):
-                self.build(0, {key: value})["model"].fit(np.empty((0, 1)), np.empty(0))
+                built = self.build(0, {key: value})
+                (built["model"] if self.kind.prefix else built).fit(np.empty((0, 1)), np.empty(0))
         except Exception as error:
             return str(error) if type(error).__name__ == "InvalidParameterError" else ""
         return ""

@@ -12,7 +12,7 @@ from statistics import mean
 from typing import Any
 
 Grid = dict[str, list[Any]]
-Pruned = tuple[Any, dict[str, str]] | None  # an estimator to search, and its name for each key of the grid
+IN_PIPELINE = "model__"
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,17 @@ class ModelKind:
     unbroken_interictal_s: float = 0  # it trains on one stretch of this length, not on scattered windows
     reported: Mapping[str, str] = field(default_factory=dict)  # learnt attributes, by their names in folds.csv
     saved_type: str | None = None  # our own class, which a saved model may hold
-    for_search: Callable[[Any, Grid], Pruned] = lambda estimator, grid: None  # a quicker way through a grid
+    # The keys of a grid that one fit serves through its `votes`, each with the value at which to fit.
+    nested_keys: Callable[[Grid], dict[str, Any]] = lambda grid: {}
+    prefix: str = ""  # of a grid key, where the classifier is the last step of a pipeline
     fit_s: Callable[[FitSize], float] = _linear_fit_s  # these two are for the estimates of `plan`
     predict_s_per_value: float = 0
 
 
 def _forest(seed: int) -> Any:
-    from seizdask.models.forest import forest
+    from seizdask.models.forest import Forest
 
-    return forest(seed)
+    return Forest(random_state=seed)
 
 
 def _logistic(seed: int) -> Any:
@@ -83,15 +85,15 @@ def _gcn_gru(seed: int) -> Any:
 def imputed(classifier: Any, *between: tuple[str, Any]) -> Any:
     from sklearn.pipeline import Pipeline
 
-    from seizdask.models.forest import imputer
+    from seizdask.models.imputing import MedianImputer
 
-    return Pipeline([("impute", imputer()), *between, ("model", classifier)])
+    return Pipeline([("impute", MedianImputer()), *between, ("model", classifier)])
 
 
-def _one_forest_for_the_grid(estimator: Any, grid: Grid) -> Pruned:
-    from seizdask.models.forest import shared_growth
+def _one_forest_for_the_grid(grid: Grid) -> dict[str, Any]:
+    from seizdask.models.forest import nested_keys
 
-    return shared_growth(estimator, grid)
+    return nested_keys(grid)
 
 
 def _forest_fit_s(size: FitSize) -> float:
@@ -113,11 +115,11 @@ JIANG_GRID: Grid = {"n_estimators": [50, 100, 200], "max_depth": [5, 10, None], 
 _BUILT_IN = (
     ModelKind(
         name="forest",
-        version=1,
-        description="A random forest on inputs scaled to (−1, 1)",
+        version=2,
+        description="A random forest",
         build=_forest,
         default_grid=JIANG_GRID,
-        for_search=_one_forest_for_the_grid,
+        nested_keys=_one_forest_for_the_grid,
         fit_s=_forest_fit_s,
     ),
     ModelKind(
@@ -125,6 +127,7 @@ _BUILT_IN = (
         version=1,
         description="Logistic regression on standardised inputs",
         build=_logistic,
+        prefix=IN_PIPELINE,
         default_input="relative-power",
         default_grid={"C": [0.01, 0.1, 1.0]},
     ),

@@ -32,7 +32,7 @@ def claim_of(wanted: Wanted, seen_before: Seen) -> Claim:
         stores=stores,
         kept=tuple(kept),
         request=key_of(meanings, wanted.signal_keys, kept),
-        origin=key_of(str(job.source), job.corpus.clock),
+        origin=key_of(str(job.source), job.corpus.clock, *["exact"] * job.corpus.exact),
         seen=seen,
         facts=facts_of(wanted),
     )
@@ -77,7 +77,7 @@ def _difference(own: Claim, other: Claim) -> tuple[str, str] | None:
                 and others.get(patient)
                 and set(mine[patient].values()).isdisjoint(others[patient].values())
             ):
-                return f"has other signal for {patient}", "Give both the same `corpus.source` and `corpus.clock`"
+                return f"has other signal for {patient}", "Give both the same `corpus.source`, `clock` and `samples`"
     return None
 
 

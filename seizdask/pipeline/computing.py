@@ -28,7 +28,6 @@ class Computation:
     workers: Workers
     record: RunRecord
     attempt: Attempt
-    until: str | None
     unreadable: list[Note] = field(default_factory=list)
 
     def run(self, schedule: Schedule) -> tuple[Schedule, dict[str, pd.DataFrame]]:
@@ -38,7 +37,9 @@ class Computation:
         the folds over people without the patient who has no values.
         """
         parts = list(dict.fromkeys(STAGES.values()))
-        stages = [stage for stage, part in STAGES.items() if parts.index(part) <= parts.index(self.until or parts[-1])]
+        stages = [
+            stage for stage, part in STAGES.items() if parts.index(part) <= parts.index(self.attempt.until or parts[-1])
+        ]
         units = Counter(task.stage for task in schedule.tasks)
         self.record.stages |= {s: {"units": units[s], "computed": 0, "failed": 0, "seconds": 0.0} for s in stages}
         if self.attempt.force and "searches" in stages:

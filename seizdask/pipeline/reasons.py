@@ -55,7 +55,7 @@ def facts_of(wanted: Wanted) -> Facts:
         for name, patient in wanted.patients.items()
     }
     features = {name: feature.key for name, feature in wanted.survey.job.features.items()}
-    space = key_of(corpus.channels, corpus.rate_hz)
+    space = key_of(corpus.channels, corpus.rate_hz, *["exact"] * wanted.survey.job.corpus.exact)
     return {"space": space, "features": features, "patients": patients, "conditions": conditions}
 
 
@@ -96,7 +96,7 @@ class Reasons:
         moved = [file for file in new if file in old and old[file][1] != new[file][1]]
         why += [Reason("{count} moved on the timeline", file, "file") for file in moved]
         if self._before["space"] != self._now["space"]:
-            why.append(Reason("the channels or the rate changed"))
+            why.append(Reason("the channels, the rate or the rounding changed"))
         return tuple(why)
 
     def _of_signal(self, patient: str) -> Why:

@@ -87,7 +87,7 @@ def _announce(survey: Survey) -> None:
 
 
 def _run_recorded(survey: Survey, workspace: Workspace, client: Client | None, until: str | None) -> None:
-    job, folder, attempt = survey.job, survey.folder, Attempt(workspace.force)
+    job, folder, attempt = survey.job, survey.folder, Attempt(workspace.force, until)
     state = survey.recognise_files(read_state(folder))
     schedule = Schedule(survey, state, attempt)
     record = RunRecord(folder, "given" if client else job.cluster.kind, gone=schedule.gone)
@@ -108,7 +108,7 @@ def _run_recorded(survey: Survey, workspace: Workspace, client: Client | None, u
         take_over(folder, state)
         with contextlib.ExitStack() as cleanup:
             workers = Workers(job.cluster, client, preflight, logs, cleanup)
-            schedule, tables = Computation(workspace, workers, record, attempt, until).run(schedule)
+            schedule, tables = Computation(workspace, workers, record, attempt).run(schedule)
         if not until:
             publish(schedule, tables, attempt, workspace.lease)
     except BaseException as error:

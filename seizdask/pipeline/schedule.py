@@ -27,6 +27,7 @@ class Attempt:
     """How far a run has come. A plan is a run that has not begun."""
 
     force: bool = False
+    until: str | None = None  # the last part of the job that it runs
     setbacks: Setbacks = field(default_factory=Setbacks)
     computed: set[str] = field(default_factory=set)  # the keys that it has made
 
@@ -45,7 +46,14 @@ class Schedule:
         self._claims = state.claims | {folder.job: self.claim}
         self.arrangement = Arrangement(folder, catalog, self._claims, survey.layouts, attempt.force)
         self.cache = ResultCache(folder)
-        finished = Finished(self.arrangement, self.cache, attempt.setbacks.failed, attempt.force, attempt.computed)
+        finished = Finished(
+            self.arrangement,
+            self.cache,
+            attempt.setbacks.failed,
+            attempt.force,
+            attempt.computed,
+            attempt.until != "convert",
+        )
         self.tasks = list_tasks(self.wanted, finished, Reasons(self.earlier, self.claim.facts, attempt.force))
         self.gone = gone_from_source(survey, self.claim.seen)
 

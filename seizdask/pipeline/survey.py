@@ -106,7 +106,7 @@ class Survey:
         stored, same = state.claims[None].stores[CORPUS].units, set(files)
         shards = [
             (patient, position, shard)
-            for patient, own in shards_of(self.corpus, self.layouts[CORPUS]).items()
+            for patient, own in shards_of(self.corpus, self.signal_layout, False).items()
             for position, shard in own.items()
             if any(recording.file in files for recording in shard.recordings)
         ]

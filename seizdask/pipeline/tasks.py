@@ -75,6 +75,7 @@ class Finished:
     failed: Collection[str]  # the keys that failed in this run, which are not tried again
     forced: bool
     computed: Collection[str]  # the keys that this run has made
+    extracts: bool  # whether this run goes on past conversion
 
     def _counts(self, key: str) -> bool:
         return not self.forced or key in self.computed
@@ -108,7 +109,10 @@ class _PatientTasks:
         self._making: MutableMapping[str, Task] = ChainMap({}, cast(Any, imported))  # by key, the tasks that are due
         self._lost: set[str] = set()  # the keys that failed, and those that need them
         self._needs: dict[tuple[str, ...], tuple[Task, ...]] = {}
-        self.tasks = [*self._conversions(), *self._ica_fits(), *self._extractions(), *self._quality()]
+        self._for_ica = {i for fit in wanted.ica[patient].values() for i in fit.shards()}
+        self._units, shards = self._feature_units(), set(self._wanted.shards[patient])
+        self.tasks = [*self._conversions(shards & self._for_ica), *self._ica_fits()]
+        self.tasks += [*self._conversions(shards - self._for_ica), *self._extractions(), *self._quality()]
 
     def _output(
         self, name: str, key: str, there: bool, needs: Iterable[str], why: Callable[[], Why], cost: Cost
@@ -135,15 +139,31 @@ class _PatientTasks:
     def _shard_keys(self, shards: Iterable[int]) -> Iterator[str]:
         return (self._signal.shard_keys[i] for i in shards if i in self._signal.shard_keys)
 
-    def _conversions(self) -> Iterator[Task]:
+    def _conversions(self, positions: set[int]) -> Iterator[Task]:
         shards, why = self._wanted.shards[self._name], partial(self._reasons.signal, self._name)
         cost = estimates.conversion(self._samples / max(len(shards), 1))
-        for i, shard in shards.items():
-            unit = Unit(self._signal.row, i)
-            output = self._output("corpus", shard.key, self._finished.has_unit(CORPUS, unit, shard.key), (), why, cost)
-            yield self._task(
-                "convert", i, [output], (), partial(Conversion, shard, UnitWriter(CORPUS, unit, shard.key))
-            )
+        for i in sorted(positions):
+            unit, key = Unit(self._signal.row, i), shards[i].key
+            output = self._output("corpus", key, self._finished.has_unit(CORPUS, unit, key), (), why, cost)
+            names = self._along_with_conversion(i) if output.why else []
+            yield self._task("convert", i, [output], self._ica_keys(names), partial(self._conversion, i, names))
+
+    def _along_with_conversion(self, shard: int) -> list[str]:
+        """The features that can be computed from a shard's samples as it is converted."""
+        finished = self._finished
+        if not finished.extracts or finished.forced or finished.failed:
+            return []
+        names = [name for name, _, there, _ in self._units.get((shard, self._signal.shard_samples), ()) if not there]
+        return [] if shard in self._for_ica and self._ica_keys(names) else names
+
+    def _conversion(self, i: int, names: list[str]) -> Conversion:
+        shards = self._wanted.shards[self._name]
+        writer = UnitWriter(CORPUS, Unit(self._signal.row, i), shards[i].key)
+        if not names:
+            return Conversion(shards[i], writer)
+        extraction = self._extraction(names, i)
+        reached = self._signal.shards(*extraction.recorded_samples())
+        return Conversion(shards[i], writer, extraction, tuple(shards[j] for j in reached if j != i and j in shards))
 
     def _ica_fits(self) -> Iterator[Task]:
         for fit in self._wanted.ica[self._name].values():
@@ -151,21 +171,35 @@ class _PatientTasks:
             output = self._output("(ICA)", fit.key, self._finished.has_result(fit.key), needs, why, estimates.ICA)
             yield self._task("ica", "components", [output], needs, partial(_same, fit))
 
-    def _extractions(self) -> Iterator[Task]:
-        # Features whose units span the same samples share a task. Every step that divides a shard's length does.
-        shared: dict[tuple[int, int], list[Output]] = defaultdict(list)
+    def _feature_units(self) -> dict[tuple[int, int], list[tuple[str, str, bool, Cost]]]:
+        """Each one's name, key, whether it is there, and cost, by its position and the samples in a unit.
+
+        Features whose units span the same samples share a task. Every step that divides a shard's length does.
+        """
+        shared = defaultdict(list)
         features = {name: f for name, f in self._survey.stored_features.items() if name not in self._survey.tables}
         for name, feature in features.items():
-            store, why = feature_store(name), partial(self._reasons.feature, name, self._name)
+            store = feature_store(name)
             layout, keys = self._survey.layouts[store], self._wanted.units[store][self._name]
             cost = estimates.extraction(feature, layout, self._samples / max(len(keys), 1), len(features))
             span = layout.times_per_unit * feature.in_samples(self._signal.rate_hz)[1]
             for i, key in keys.items():
-                there = self._finished.has_unit(store, Unit(self._signal.row, i), key)
-                shared[i, span].append(self._output(name, key, there, self._read_for([name], i), why, cost))
-        for (i, _), outputs in sorted(shared.items()):
+                shared[i, span].append(
+                    (name, key, self._finished.has_unit(store, Unit(self._signal.row, i), key), cost)
+                )
+        return shared
+
+    def _extractions(self) -> Iterator[Task]:
+        for (i, _), units in sorted(self._units.items()):
+            outputs = [
+                self._output(
+                    name, key, there, self._read_for([name], i), partial(self._reasons.feature, name, self._name), cost
+                )
+                for name, key, there, cost in units
+            ]
             names = [output.name for output in outputs if output.why]
             yield self._task("features", i, outputs, self._read_for(names, i), partial(self._extraction, names, i))
+        self._units.clear()  # a plan of 50,000 hours would hold them all
 
     def _request(self, name: str, shard: int) -> Request:
         return request_for(self._survey.stored_features[name], self._survey.layouts[feature_store(name)], shard)

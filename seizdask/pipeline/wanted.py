@@ -37,7 +37,7 @@ class Wanted:
         """`rows` are the study's patients, in the order of its stores."""
         self.survey, self._job, self._failed = survey, survey.job, setbacks.failed
         corpus, layout = survey.corpus, survey.signal_layout
-        self.shards = shards_of(corpus, layout)
+        self.shards = shards_of(corpus, layout, self._job.corpus.exact)
         for (patient, position), files in setbacks.unreadable.items():
             self.shards[patient][position] = self.shards[patient][position].without(files)
         shard_keys = {patient: {i: shard.key for i, shard in own.items()} for patient, own in self.shards.items()}
@@ -51,6 +51,7 @@ class Wanted:
                 shard_samples=layout.times_per_unit,
                 recorded=history.recorded,
                 shard_keys=shard_keys[patient],
+                exact=self._job.corpus.exact,
             )
             for patient, history in survey.histories.items()
         }

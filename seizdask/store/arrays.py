@@ -146,7 +146,11 @@ def metadata_files(layout: Layout, patients: tuple[str, ...], checksums: bool) -
         meaning = {"units": "s", "long_name": "start of the window on the patient's timeline"}
         add_coord("time", np.arange(layout.n_times) * float(layout.step_s), meaning)
     sharded = layout.times_per_chunk is not None
-    compressor = BloscCodec(cname="zstd", clevel=1, shuffle="bitshuffle" if sharded else "shuffle")
+    compressor = (
+        BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle")
+        if sharded
+        else BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
+    )
     for variable in layout.variables:
         inner = [len(layout.coords[dim]) for dim in variable.dims[1:-1]]
         group.create_array(

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import skops.io
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.preprocessing import FunctionTransformer
 
 from seizdask import load_job
 from seizdask.evaluation.saved_models import load_model
+from seizdask.models import archive
 from tests.support import corpora, jobs, needs, tables
 
 MODEL = "models/main/power/sph0.5/patient-anna.model"
@@ -62,17 +64,26 @@ def test_a_recording_without_a_needed_channel_is_refused(seizdask, study, tmp_pa
     assert seizdask(*arguments, "--allow-missing-channels").status == 0
 
 
-def repacked(path, description=lambda d: d, estimator=lambda e: e):
-    with zipfile.ZipFile(path) as archive, zipfile.ZipFile(buffer := io.BytesIO(), "w") as out:
-        out.writestr("model.json", json.dumps(description(json.loads(archive.read("model.json")))))
-        out.writestr("estimator.skops", estimator(archive.read("estimator.skops")))
+def repacked(path, description=lambda d: d, estimator=None):
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(buffer := io.BytesIO(), "w") as out:
+        out.writestr("model.json", json.dumps(description(json.loads(old.read("model.json")))))
+        if estimator:
+            out.writestr("estimator.skops", skops.io.dumps(estimator))
+        else:
+            out.writestr("forest.npz", old.read("forest.npz"))
     return buffer.getvalue()
 
 
 def with_a_loop_in_a_tree(path):
     estimator = load_model(path).model.load_estimator()
-    estimator["model"].estimators_[0].tree_.children_left[0] = 0
-    return repacked(path, estimator=lambda _: skops.io.dumps(estimator))
+    estimator.left_[2] = 1
+    return archive.pack(archive.unpack(path)[0], estimator)
+
+
+def with_a_loop_in_scikit_learns_tree(path):
+    estimator = RandomForestClassifier(1, bootstrap=False).fit([[0], [1]], [0, 1])
+    estimator.estimators_[0].tree_.children_left[0] = 0
+    return repacked(path, estimator=estimator)
 
 
 @pytest.mark.parametrize(
@@ -82,8 +93,9 @@ def with_a_loop_in_a_tree(path):
         (lambda path: path.read_bytes()[:900] + b"?!" + path.read_bytes()[902:], "is damaged"),
         (lambda path: repacked(path, lambda d: d | {"input": {}}), "lacks or misstates"),
         (lambda path: repacked(path, lambda d: d | {"format_version": 99}), "Upgrade seizdask"),
-        (lambda path: repacked(path, estimator=lambda _: skops.io.dumps(FunctionTransformer(print))), "builtins.print"),
+        (lambda path: repacked(path, estimator=FunctionTransformer(print)), "builtins.print"),
         (with_a_loop_in_a_tree, "point outside"),
+        (with_a_loop_in_scikit_learns_tree, "point outside"),
     ],
 )
 def test_a_damaged_model_is_refused(seizdask, study, source, tmp_path, damage, message):

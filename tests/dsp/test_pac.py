@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from scipy import signal
+from scipy.signal import butter
 
-from seizdask.dsp.pac import modulation_index
+from seizdask.dsp.pac import _poles, modulation_index
 from tests.support import reference
 from tests.support.reference import BANDS, brown_noise
 
@@ -46,3 +47,9 @@ def test_more_bands_than_vector_lanes():
     x, starts = brown_noise((1, 120 * 256)), np.array([45 * 256])
     expected = reference.modulation_index(x[0], starts, 30 * 256, 256, bands)
     np.testing.assert_allclose(modulation_index(x, 0, starts, 30 * 256, 15 * 256, 256, bands)[0], expected, rtol=0.03)
+
+
+@pytest.mark.parametrize(("band", "rate_hz"), [((0.5, 4), 256), ((30, 80), 200), ((4, 8), 5000)])
+def test_the_poles_are_scipys(band, rate_hz):
+    expected = butter(5, band, "bandpass", fs=rate_hz, output="zpk")[1]
+    np.testing.assert_allclose(np.sort(np.abs(_poles(band, rate_hz))), np.sort(np.abs(expected)), rtol=1e-12)

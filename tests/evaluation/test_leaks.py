@@ -36,8 +36,8 @@ def learnt(patients, fold):
     options = [candidate(p, LabelRules(sph_s=s), n) for n, p in [("x", patients), ("y", halved)] for s in (300, 120)]
     fitted = fitting.fit_fold(options, fold, TRAINING, CHOSEN)
     arrays = (
-        fitted.estimator["scale"].data_max_,
-        fitted.estimator["impute"].statistics_,
+        fitted.estimator.threshold_,
+        fitted.estimator.medians_,
         fitted.estimator.predict_proba(PROBE),
     )
     chosen = fitted.candidate.input.name, fitted.candidate.rules, fitted.settings, fitted.threshold
