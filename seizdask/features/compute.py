@@ -24,6 +24,7 @@ class Request:
     feature: Feature
     first: int
     count: int
+    only: tuple[int, ...] | None = None  # positions among them, if the others are not wanted
 
     def needs(self, rate_hz: int) -> tuple[int, int]:
         length, step = self.feature.in_samples(rate_hz)
@@ -57,14 +58,15 @@ def compute(
     for cleaning in cleanings:
         x = raw if cleaning in (Cleaning(), cleanings[-1]) else raw.copy()
         clean(x, origin, rate_hz, cleaning, artefacts.get(cleaning))
-        shared: dict[tuple[int, ...], Windows] = {}
+        shared: dict[object, Windows] = {}
         for request, grid, result in zip(requests, grids, results, strict=True):
             recorded = np.flatnonzero(~np.isnan(swings[grid]).all(0))
+            recorded = recorded if request.only is None else np.intersect1d(recorded, request.only)
             if request.feature.cleaning != cleaning or not len(recorded):
                 continue
             length, step, first, _ = grid
             windows = shared.setdefault(
-                grid, Windows(x, origin, rate_hz, (first + recorded) * step - origin, length, step)
+                (grid, request.only), Windows(x, origin, rate_hz, (first + recorded) * step - origin, length, step)
             )
             usable = swings[grid][:, recorded] >= (0 if request.feature.judges_flat_signal else FLAT_UV)
             for name, values in request.feature.compute(windows).items():

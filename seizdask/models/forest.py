@@ -21,7 +21,7 @@ from seizdask.models import trees
 from seizdask.models.imputing import column_blocks, filled, medians
 
 _UNLIMITED = 2**31 - 1
-_NODES_AT_ONCE = 1 << 19
+_NODES_AT_ONCE = 1 << 17
 _ROWS_AT_ONCE = 1 << 18  # times their values: as many as stay in the processor's cache while every tree is walked
 _OWN_SETTINGS = {"n_estimators", "max_depth", "min_samples_split", "max_features", "bootstrap", "random_state"}
 _ARRAYS = {
@@ -119,7 +119,7 @@ class Forest(ClassifierMixin, BaseEstimator):
         tried = _n_tried(self.max_features, n_features)
         limits = int(self.max_depth or _UNLIMITED), int(self.min_samples_split), tried, self.bootstrap
         at_once = min(len(seeds), max(1, _NODES_AT_ONCE // (2 * n_rows)))
-        nodes, spans = np.zeros((2 * n_rows * at_once, trees.N_COLUMNS), np.int32), np.empty((2 * n_rows, 5), np.int64)
+        nodes, spans = np.zeros((2 * n_rows * at_once, trees.N_COLUMNS), np.int32), np.empty((n_rows + 1, 6), np.int64)
         scratch, features = trees.Scratch.of(n_rows), np.tile(np.arange(n_features, dtype=np.int64), 2)
         for first in range(0, len(seeds), at_once):
             sizes = np.empty(len(own := seeds[first : first + at_once]), np.int64)

@@ -30,11 +30,24 @@ def filled(X: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 class MedianImputer(TransformerMixin, BaseEstimator):
-    """scikit-learn's takes eight times the sample's memory."""
+    """It can standardise too. scikit-learn's two steps take eight and three times the sample's memory."""
+
+    def __init__(self, standardise: bool = False) -> None:
+        self.standardise = standardise
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        self.statistics_ = np.concatenate([medians(block) for _, block in column_blocks(np.asarray(X))])
+        X = np.asarray(X)
+        self.statistics_, self.mean_, self.scale_ = np.empty((3, X.shape[1]), X.dtype)
+        for columns, block in column_blocks(X):
+            self.statistics_[columns] = medians(block)
+            block = filled(block, self.statistics_[columns, None])
+            self.mean_[columns] = block.mean(1, dtype=float)
+            self.scale_[columns] = np.where(np.ptp(block, axis=1) > 0, block.std(1, dtype=float), 1)
         return self
 
     def transform(self, X: Any) -> np.ndarray:
-        return filled(np.asarray(X), self.statistics_)
+        if not self.standardise:
+            return filled(np.asarray(X), self.statistics_)
+        scaled = np.asarray(X) - self.mean_
+        np.copyto(scaled, self.statistics_ - self.mean_, where=np.isnan(scaled))
+        return np.divide(scaled, self.scale_, out=scaled)

@@ -1,24 +1,54 @@
 """The networks' layers."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import torch
 from torch import nn
 
-_KERNEL = 5
+from seizdask.models import convolution
+from seizdask.models.convolution import KERNEL
+
+
+class _PooledMaps(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, x: torch.Tensor, weight: torch.Tensor, bias: torch.Tensor) -> torch.Tensor:
+        planes = x[:, 0].contiguous().numpy()
+        rows, columns = ((size - KERNEL + 1) // 2 for size in planes.shape[1:])
+        pooled = np.empty((len(x), len(bias), rows, columns), np.float32)
+        context.planes, context.active = planes, np.empty((len(x), len(bias), 2 * rows * x.shape[3]), np.uint8)
+        convolution.forward(planes, weight.detach()[:, 0].numpy(), bias.detach().numpy(), pooled, context.active)
+        return torch.from_numpy(pooled)
+
+    @staticmethod
+    def backward(context: Any, gradient: torch.Tensor) -> tuple[None, torch.Tensor, torch.Tensor]:
+        weight, bias = torch.zeros(gradient.shape[1], KERNEL, KERNEL), torch.zeros(gradient.shape[1])
+        convolution.backward(
+            context.planes, gradient.contiguous().numpy(), context.active, weight.numpy(), bias.numpy()
+        )
+        return None, weight[:, None], bias
+
+
+class _Convolutional(nn.Sequential):
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        if not x.is_cpu or x.requires_grad:
+            return super().forward(x)
+        pad, maps, _, _, flatten, dense = self
+        return dense(flatten(_PooledMaps.apply(pad(x) if any(pad.padding) else x, maps.weight, maps.bias)))
 
 
 def convolutional(shape: Sequence[int], maps: int, n_classes: int) -> nn.Module:
     """5 × 5 convolution, ReLU, 2 × 2 mean pooling, dense. An input too small for that is padded with zeros."""
-    rows, columns = (max(size, _KERNEL + 1) for size in shape)
-    return nn.Sequential(
+    rows, columns = (max(size, KERNEL + 1) for size in shape)
+    return _Convolutional(
         nn.ZeroPad2d((0, columns - shape[1], 0, rows - shape[0])),
-        nn.Conv2d(1, maps, _KERNEL),
+        nn.Conv2d(1, maps, KERNEL),
         nn.ReLU(),
         nn.AvgPool2d(2),
         nn.Flatten(),
-        nn.Linear(maps * ((rows - _KERNEL + 1) // 2) * ((columns - _KERNEL + 1) // 2), n_classes),
-    ).to(memory_format=torch.channels_last)  # pooling is several times quicker so
+        nn.Linear(maps * ((rows - KERNEL + 1) // 2) * ((columns - KERNEL + 1) // 2), n_classes),
+    )
 
 
 def scaled_laplacian(vectors: torch.Tensor) -> torch.Tensor:

@@ -57,12 +57,19 @@ class _Network(ClassifierMixin, BaseEstimator):
         self.gain_ = np.where(spread > 1e-6, 1 / np.maximum(spread, 1e-6), 0).astype(np.float32)
 
     def _compressed(self, values: np.ndarray) -> np.ndarray:
-        return np.log(np.maximum(values, 0) + np.float32(_LOG_FLOOR)) if self.logarithmic_ else values
+        if not self.logarithmic_:
+            return values
+        shifted = values + np.float32(_LOG_FLOOR)
+        return np.log(
+            shifted if shifted.min() >= _LOG_FLOOR else np.maximum(shifted, np.float32(_LOG_FLOOR)), out=shifted
+        )
 
     def _scaled(self, batch: np.ndarray) -> np.ndarray:
         """An absent or flat channel takes the training mean."""
-        scaled = (self._compressed(batch) - self.mean_) * self.gain_
-        scaled[np.isnan(scaled)] = 0
+        scaled = self._compressed(batch) - self.mean_
+        scaled *= self.gain_
+        if np.isnan(scaled.min()):
+            scaled[np.isnan(scaled)] = 0
         return scaled
 
     def _built(self) -> tuple[Any, Any]:
@@ -84,7 +91,7 @@ class _Network(ClassifierMixin, BaseEstimator):
         self.classes_, classes = np.unique(np.asarray(y), return_inverse=True)
         self._fit_scale(X)
         module, device = self._built()
-        optimiser = torch.optim.Adam(module.parameters(), self.learning_rate, weight_decay=self.l2)
+        optimiser = torch.optim.Adam(module.parameters(), self.learning_rate, weight_decay=self.l2, fused=True)
         rng = np.random.default_rng(self.random_state)
         self.loss_curve_: list[float] = []
         with torch.backends.cudnn.flags(enabled=True, deterministic=True):
@@ -117,7 +124,7 @@ class _Network(ClassifierMixin, BaseEstimator):
 class Cnn(_Network):
     """X is (example, channel, sample or frequency). Sigmoid outputs, trained on squared error."""
 
-    _rows_per_prediction = 32  # more would push its maps out of the processor's cache
+    _rows_per_prediction = 64  # more would push its maps out of the processor's cache
 
     def __init__(
         self, maps: int = 6, epochs: int = 20, batch_size: int = 32, learning_rate: float = 3e-4, l2: float = 0.0,

@@ -59,9 +59,8 @@ def _forest(seed: int) -> Any:
 
 def _logistic(seed: int) -> Any:
     from sklearn.linear_model import LogisticRegression
-    from sklearn.preprocessing import StandardScaler
 
-    return imputed(LogisticRegression(max_iter=1000, random_state=seed), ("scale", StandardScaler()))
+    return imputed(LogisticRegression(max_iter=1000, random_state=seed), standardise=True)
 
 
 def _spike_rate(seed: int) -> Any:
@@ -82,12 +81,12 @@ def _gcn_gru(seed: int) -> Any:
     return GcnGru(random_state=seed)
 
 
-def imputed(classifier: Any, *between: tuple[str, Any]) -> Any:
+def imputed(classifier: Any, standardise: bool = False) -> Any:
     from sklearn.pipeline import Pipeline
 
     from seizdask.models.imputing import MedianImputer
 
-    return Pipeline([("impute", MedianImputer()), *between, ("model", classifier)])
+    return Pipeline([("impute", MedianImputer(standardise)), ("model", classifier)])
 
 
 def _one_forest_for_the_grid(grid: Grid) -> dict[str, Any]:
@@ -100,13 +99,13 @@ def _forest_fit_s(size: FitSize) -> float:
     counts = size.grid.get("n_estimators", [100])
     forests = math.prod(len(values) for key, values in size.grid.items() if key not in JIANG_GRID)
     trees = max(counts) * forests if size.n_candidates > 1 else mean(counts) * 0.8
-    return trees * (1.5e-3 + 5.6e-8 * size.n_examples * math.log2(size.n_examples + 2) * math.sqrt(size.n_values))
+    return trees * (2e-5 + 6e-9 * size.n_examples * math.log2(size.n_examples + 2) * math.sqrt(size.n_values))
 
 
-def _network_fit_s(usual_epochs: int) -> Callable[[FitSize], float]:
+def _network_fit_s(usual_epochs: int, s_per_value: float) -> Callable[[FitSize], float]:
     def fit_s(size: FitSize) -> float:
         epochs = mean(size.grid.get("epochs", [usual_epochs]))
-        return size.n_candidates * epochs * size.n_examples * size.n_values * 6.5e-8
+        return size.n_candidates * epochs * size.n_examples * size.n_values * s_per_value
 
     return fit_s
 
@@ -124,7 +123,7 @@ _BUILT_IN = (
     ),
     ModelKind(
         name="logistic",
-        version=1,
+        version=2,
         description="Logistic regression on standardised inputs",
         build=_logistic,
         prefix=IN_PIPELINE,
@@ -147,7 +146,7 @@ _BUILT_IN = (
     ),
     ModelKind(
         name="cnn",
-        version=1,
+        version=2,
         description="A one-layer convolutional network",
         build=_cnn,
         layout="map",
@@ -155,19 +154,19 @@ _BUILT_IN = (
         extra="torch",
         streams=True,
         saved_type="seizdask.models.networks.Cnn",
-        fit_s=_network_fit_s(20),
+        fit_s=_network_fit_s(20, 2.5e-8),
         predict_s_per_value=2e-8,
     ),
     ModelKind(
         name="gcn-gru",
-        version=1,
+        version=2,
         description="A graph convolutional network with a GRU over past windows",
         build=_gcn_gru,
         layout="sequence",
         default_input="wpd",
         extra="torch",
         saved_type="seizdask.models.networks.GcnGru",
-        fit_s=_network_fit_s(10),
+        fit_s=_network_fit_s(10, 6.5e-8),
         predict_s_per_value=2e-8,
     ),
 )

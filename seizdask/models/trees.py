@@ -97,6 +97,18 @@ def _order_few(s: Scratch, ranks: np.ndarray, first: int, last: int) -> int:
 
 
 @_part
+def _take_bits(bitmap: np.ndarray, word: np.uint64, out: np.ndarray, count: int) -> int:
+    """Clear a word, and append its bits' positions. Four at a time, since guessing how many it has costs more."""
+    bits, bitmap[word] = bitmap[word], 0
+    while True:
+        for _ in range(4):
+            out[U(count)] = word * U(64) + U(trailing_zeros(bits))
+            count, bits = count + (bits != 0), bits & (bits - U(1))
+        if not bits:
+            return count
+
+
+@_part
 def _order_many(s: Scratch, ranks: np.ndarray, first: int, last: int) -> int:
     """Set each rank's bit, and scan the words of the bitmap that have any."""
     for i in range(first, last):
@@ -104,7 +116,7 @@ def _order_many(s: Scratch, ranks: np.ndarray, first: int, last: int) -> int:
         s.by_rank[rank] += s.weights[U(i)]
         s.bitmap[rank >> U(6)] |= U(1) << (rank & U(63))
     n_words = n_levels = left = 0
-    if len(ranks) >> 6 < 2 * (last - first):
+    if len(ranks) >> 6 < 4 * (last - first):
         for i in range((len(ranks) >> 6) + 1):
             s.spare[U(n_words)] = i
             n_words += s.bitmap[U(i)] != 0
@@ -113,18 +125,13 @@ def _order_many(s: Scratch, ranks: np.ndarray, first: int, last: int) -> int:
             word = U(ranks[s.rows[U(i)]] >> 6)
             s.words[word >> U(6)] |= U(1) << (word & U(63))
         for i in range((len(ranks) >> 12) + 1):
-            bits, s.words[U(i)] = s.words[U(i)], 0
-            while bits:
-                s.spare[U(n_words)], bits = U(64 * i) + U(trailing_zeros(bits)), bits & (bits - U(1))
-                n_words += 1
+            n_words = _take_bits(s.words, U(i), s.spare, n_words)
     for i in range(n_words):
-        word = U(s.spare[U(i)])
-        bits, s.bitmap[word] = s.bitmap[word], 0
-        while bits:
-            rank = word * U(64) + U(trailing_zeros(bits))
-            left, s.by_rank[rank], bits = left + s.by_rank[rank], 0, bits & (bits - U(1))
-            s.levels[U(n_levels)], s.lefts[U(n_levels)] = rank, left
-            n_levels += 1
+        n_levels = _take_bits(s.bitmap, U(s.spare[U(i)]), s.levels, n_levels)
+    for i in range(n_levels):
+        level = s.levels[U(i)]
+        left, s.by_rank[level] = left + s.by_rank[level], 0
+        s.lefts[U(i)] = left
     return n_levels
 
 
@@ -173,22 +180,24 @@ def grow(
 ) -> None:
     """A tree for each seed, into `nodes` and `sizes`. `ranks` is (value, row), with one rank for equal values.
 
-    `features` is twice the range of the values, and `spans` has room for a tree. A node draws its values from a seed
-    that its path gives it, so a deeper tree contains the shallower one.
+    `features` is twice the range of the values, and `spans` has six columns and a row more than the sample. A node
+    draws its values from a seed that its path gives it, so a deeper tree contains the shallower one.
     """
     max_depth, min_split, max_features, bootstrap = limits
     n_features, root = len(ranks), 0
     for tree in range(len(seeds)):
         spans[0, 1], spans[0, 2] = _sample(s, classes, U(seeds[tree]), bootstrap)
-        spans[0, 0], spans[0, 3], spans[0, 4] = 0, 0, ~seeds[tree]
-        i, n_nodes = 0, 1
-        while i < n_nodes:
-            first, last, total, depth, state = spans[i, 0], spans[i, 1], spans[i, 2], spans[i, 3], U(spans[i, 4])
+        spans[0, 0], spans[0, 3], spans[0, 4], spans[0, 5] = 0, 0, ~seeds[tree], 0
+        n_waiting, n_nodes = 1, 1
+        while n_waiting:  # depth first, which keeps a node's rows in the processor's cache for its children
+            n_waiting -= 1
+            own = spans[n_waiting]
+            first, last, total, depth, state, i = own[0], own[1], own[2], own[3], U(own[4]), own[5]
             node, (squares, weight) = nodes[root + i], _squares_and_sum(total)
             node[FEATURE], node[LEFT], node[SIZE] = 0, i, last - first
             for k in range(MOST_CLASSES):
                 node[WEIGHTS + k] = total >> _BITS * k & MOST_ROWS
-            best, tried, low, high, left, i = 0.0, 0, 0, 0, 0, i + 1
+            best, tried, low, high, left = 0.0, 0, 0, 0, 0
             if last - first < min_split or depth >= max_depth or squares == weight * weight:
                 continue
             # As in scikit-learn, a value that is constant here counts as tried, unless all so far were.
@@ -208,9 +217,17 @@ def grow(
                 features[j], features[features[n_features + j]] = j, features[n_features + j]
             if best:
                 middle = _partition(s, ranks[node[FEATURE]], first, last, low, high, node)
-                node[LEFT], a, b, n_nodes = n_nodes, spans[n_nodes], spans[n_nodes + 1], n_nodes + 2
-                a[0], a[1], a[2], a[3], a[4] = first, middle, left, depth + 1, np.int64(state)
-                b[0], b[1], b[2], b[3], b[4] = middle, last, total - left, depth + 1, np.int64(~state)
+                a, b = spans[n_waiting + 1], own
+                a[0], a[1], a[2], a[3], a[4], a[5] = first, middle, left, depth + 1, np.int64(state), n_nodes
+                b[0], b[1], b[2], b[3], b[4], b[5] = (
+                    middle,
+                    last,
+                    total - left,
+                    depth + 1,
+                    np.int64(~state),
+                    n_nodes + 1,
+                )
+                node[LEFT], n_nodes, n_waiting = n_nodes, n_nodes + 2, n_waiting + 2
         sizes[tree], root = n_nodes, root + n_nodes
 
 

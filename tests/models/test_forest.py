@@ -8,6 +8,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -134,3 +135,5 @@ def test_the_imputer_agrees_with_scikit_learns():
     values = np.where(np.random.default_rng(0).random(X.shape) < np.linspace(0, 1, 10), np.nan, X)
     theirs = SimpleImputer(strategy="median", keep_empty_features=True)
     np.testing.assert_allclose(MedianImputer().fit_transform(values), theirs.fit_transform(values))
+    scaled = make_pipeline(theirs, StandardScaler()).fit_transform(values)
+    np.testing.assert_allclose(MedianImputer(standardise=True).fit_transform(values), scaled, atol=1e-12)

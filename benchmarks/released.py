@@ -1,0 +1,116 @@
+"""Whole commands against the released commit.  python -m benchmarks.released CHBMIT/chb01 [PART...]
+
+Each version has one worker, and the two run side by side, so that they meet the same machine.
+"""
+
+import resource
+import subprocess
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import seizdask
+from benchmarks.measure import Ran, linked_corpus, run, scratch, show, size_gb, versions, write_job
+from seizdask.study.core import Study
+
+FIVE_MAPS = ["pac", "spectral", "spectrum", "spikes", "wpd"]
+JIANG = {
+    "inputs": ["pac/beta-*", "spectral/*"],
+    "labels": "jiang",
+    "protocols": ["shuffled", "seizure"],
+    "save_models": False,
+}
+ZHOU = {"model": "cnn", "protocols": ["shuffled", "seizure"], "folds": 6, "max_windows": 3000, "save_models": False}
+Environments = dict[str, dict[str, str]]
+
+
+def _timed(job: Path, env: dict[str, str]) -> Ran:
+    return run(job, workers=1, env=env)
+
+
+def both(title: str, folder: Path, environments: Environments, **keys: Any) -> list[Study]:
+    jobs = [write_job(folder / name, **keys) for name in environments]
+    planned_s = seizdask.plan(jobs[1]).work.cpu_hours.sum() * 3600
+    with ProcessPoolExecutor(2) as pool:
+        released, now = pool.map(_timed, jobs, environments.values())
+    ratio = f"{released.cpu_s / now.cpu_s:.2f}× the released {released.cpu_s:.0f}"
+    show(
+        title, f"{now.cpu_s:.0f} CPU s, {ratio}; `plan` said {planned_s:.0f}; a worker's peak is {now.worker_gb:.2f} GB"
+    )
+    return [seizdask.open_study(job.parent / "study") for job in jobs]
+
+
+def same_scores(studies: list[Study], most: float) -> None:
+    released, now = (study.scores.set_index(["input", "protocol", "patient"]).auc.dropna() for study in studies)
+    differences = (now - released).dropna()
+    show(
+        f"  {len(differences)} AUCs, mean and largest difference",
+        f"{differences.mean():+.3f}, {differences.abs().max():.3f}",
+    )
+    assert len(differences) == len(released)
+    assert abs(differences.mean()) < most
+
+
+def features(patient: Path, folder: Path, environments: Environments) -> None:
+    corpus = linked_corpus(patient, folder / "corpus", 21)
+    released, now = both(
+        "21 files to five maps", folder, environments, corpus=corpus, features=FIVE_MAPS, experiments=[]
+    )
+    for name in FIVE_MAPS:
+        xr.testing.assert_equal(now.features[name], released.features[name])
+    show(
+        "  equal values; corpus.zarr / the EDFs",
+        size_gb(now.path / "corpus.zarr") / size_gb(folder / "corpus", "*.edf"),
+    )
+
+
+def jiang(patient: Path, folder: Path, environments: Environments) -> None:
+    corpus = linked_corpus(patient, folder / "corpus")
+    same_scores(both("Jiang's grid on ten inputs", folder, environments, corpus=corpus, experiments=[JIANG]), 0.02)
+
+
+def zhou(patient: Path, folder: Path, environments: Environments) -> None:
+    corpus = linked_corpus(patient, folder / "corpus")
+    same_scores(both("Zhou's CNN on epochs/fft", folder, environments, corpus=corpus, experiments=[ZHOU]), 0.03)
+
+
+def _demo_s(folder: Path, env: dict[str, str]) -> float:
+    fresh = env | {"NUMBA_CACHE_DIR": str(folder.with_suffix(".kernels"))}
+    command = [sys.executable, "-m", "seizdask", "demo", str(folder), "--set", "cluster.workers=1"]
+    subprocess.run(command, env=fresh, check=True, capture_output=True)
+    return float(np.sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]))
+
+
+def demo(patient: Path, folder: Path, environments: Environments) -> None:
+    with ProcessPoolExecutor(2) as pool:
+        released_s, now_s = pool.map(_demo_s, [folder / name for name in environments], environments.values())
+    show("the demo, with compiling", f"{now_s:.0f} CPU s, {released_s / now_s:.2f}× the released {released_s:.0f}")
+
+
+def _compile(patient: Path, folder: Path, environments: Environments) -> None:
+    quick = {"task": "detection", "protocols": ["shuffled"], "folds": 2, "save_models": False}
+    experiments = [quick | {"inputs": ["power"]}, quick | {"model": "cnn", "grid": {"epochs": 1}}]
+    keys = {"corpus": linked_corpus(patient, folder / "corpus", 3), "features": FIVE_MAPS, "experiments": experiments}
+    both("compiling the kernels, on three files", folder, environments, **keys)
+
+
+PARTS: dict[str, Callable[[Path, Path, Environments], None]] = {f.__name__: f for f in (features, jiang, zhou, demo)}
+
+
+def main() -> None:
+    if len(sys.argv) < 2 or not Path(sys.argv[1]).is_dir() or not set(sys.argv[2:]) <= set(PARTS):
+        sys.exit(f"{__doc__}\nThe parts are {', '.join(PARTS)}.")
+    parts = [PARTS[name] for name in sys.argv[2:] or PARTS]
+    with versions() as environments:
+        for part in [*[_compile] * (parts != [demo]), *parts]:
+            with scratch() as folder:
+                part(Path(sys.argv[1]).resolve(), folder, environments)
+
+
+if __name__ == "__main__":
+    main()
