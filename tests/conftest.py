@@ -47,7 +47,7 @@ def study(tmp_path_factory, source, client):
     }  # fmt: skip
     detection = {"name": "detect", "task": "detection", "save_models": True}
     job = jobs.write_job(tmp_path_factory.mktemp("full"), source, main, detection, features=features)
-    return jobs.run(job, client)
+    return jobs.run(job, client, figures=True)
 
 
 @pytest.fixture(scope="session")

@@ -39,12 +39,12 @@ PINNED = {
     ("features", "quality"): "40db749be3693cad20327af2",
     ("quality", "quality"): "46830422d5841b5c702f5ffc",
     ("searches", "own"): "743ab196da34d52730f5fc40-8dfa8171",
-    ("searches", "controlled"): "d952893ed3391d241a6a77bc-8dfa8171",
-    ("searches", "seizure"): "a9c53167b4195cfb5ba065d8-8dfa8171",
-    ("searches", "chronological"): "a74a6efc6b4c418505228777-8dfa8171",
-    ("searches", "saved"): "868d95489b1d7cf973d65899",
-    ("searches", "shuffled"): "970b5cbd28c387fd6c32e40a-73786251",
-    ("searches", "patient"): "d5595b39bf5f3c3725fc36fc-8dfa8171",
+    ("searches", "controlled"): "0b32101117db9dbb64c09a45-8dfa8171",
+    ("searches", "seizure"): "12ee3b58f11a7e6dbe61d5b4-8dfa8171",
+    ("searches", "chronological"): "171caa3932f364a67d07287d-8dfa8171",
+    ("searches", "saved"): "60b2b2d9f65418235c0c6d64",
+    ("searches", "shuffled"): "8408c04f80440972c9e55a6c-73786251",
+    ("searches", "patient"): "4105a8681c2a871cb5534094-8dfa8171",
 }
 
 

@@ -22,7 +22,7 @@ def counted(tmp_path_factory, client):
     (source / "patients.csv").write_text("Patient;Age;Name\nANNA;31,5;Anna Smith\nben;40;Ben Jones\n")
     inputs = {"inputs": ["counts", "counts/noise", "time-of-day+past-seizures"], "controls": ["time-of-day"]}
     others = {"name": "others", "protocols": ["shuffled", "patient"], "model": "forest", "grid": {"n_estimators": 9}}
-    return jobs.run(tables.write_job(folder, source, inputs, others), client)
+    return jobs.run(tables.write_job(folder, source, inputs, others), client, figures=True)
 
 
 def test_the_values_go_into_an_ordinary_store(counted):

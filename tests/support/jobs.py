@@ -1,8 +1,10 @@
 """Quick jobs for the corpora of `tests.support.corpora`, and ways to run and compare them."""
 
+import contextlib
 import json
 import subprocess
 import sys
+from unittest import mock
 
 import pandas as pd
 import xarray as xr
@@ -29,8 +31,10 @@ def write_job(folder, source, *experiments, **keys):
     return folder / "job.yaml"
 
 
-def run(job, client, **options):
-    return seizdask.run(job, client, progress=False, **options)
+def run(job, client, figures=False, **options):
+    """Drawing the report's figures would take a third of a small run, so they are drawn only where asked for."""
+    with contextlib.nullcontext() if figures else mock.patch("seizdask.report.page._picture", return_value=None):
+        return seizdask.run(job, client, progress=False, **options)
 
 
 def command(*arguments, **options):
