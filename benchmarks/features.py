@@ -47,9 +47,6 @@ def main() -> None:
             stored = study.eeg[0, :, : 3600 * library.RATE_HZ].to_numpy()
             exact, mi = library.coupling(stored), study.features["pac"].mi[0, ..., : theirs["mi"].shape[-1]].to_numpy()
             show("mi, the same from SciPy on the stored samples", float(np.median(np.abs(mi / exact - 1))))
-            show(
-                "mi, the median change that rounding the samples makes", float(np.median(np.abs(exact - theirs["mi"])))
-            )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Detection and cleaning on real EEG.  python -m benchmarks.real_clips DATA
+"""Detection, cleaning and rounding on real EEG.  python -m benchmarks.real_clips DATA
 
 DATA is the folder of real clips that the tests use: see CONTRIBUTING.md.
 """
@@ -6,6 +6,7 @@ DATA is the folder of real clips that the tests use: see CONTRIBUTING.md.
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import seizdask
 from benchmarks import library
@@ -14,6 +15,8 @@ from seizdask.corpora.formats.chbmit import CHANNELS
 from seizdask.features.base import Cleaning
 from seizdask.features.cleaning import fit_on
 from seizdask.features.compute import clean
+from seizdask.features.conversion import quantise
+from seizdask.schema import BANDS_HZ
 from tests.support.artefacts import blinks, cleaning_effect
 
 DETECTION = {"task": "detection", "protocols": ["shuffled", "patient"], "save_models": False}
@@ -41,6 +44,16 @@ def cleaning(file: Path) -> None:
     show("notch and ICA on an hour of 22 channels, CPU s", cpu_s(lambda: clean(hour, 0, rate_hz, both, found), 3)[0])
 
 
+def rounding(file: Path) -> None:
+    exact = library.read(file).astype(np.float32)
+    quantise(rounded := exact.copy())
+    change = np.median(np.abs(library.coupling(rounded) / library.coupling(exact) - 1), axis=(0, 3))
+    print("The median change in MI from rounding, in %. Rows are phase bands, and columns amplitude bands.")
+    print(pd.DataFrame(100 * change, list(BANDS_HZ), list(BANDS_HZ)).round(2))
+
+
 if __name__ == "__main__":
+    for clip in sorted((argument(__doc__) / "chbmit" / "clips").glob("*background*.edf")):
+        rounding(clip)
     cleaning(argument(__doc__) / "chbmit" / "clips" / "background_301s.edf")
     detection(argument(__doc__) / "siena-clips")

@@ -1,7 +1,7 @@
 apiVersion: "v1"
 kind: "ConfigMap"
 metadata:
-  name: "seizdask-chbmit-0837dbcd"
+  name: "seizdask-chbmit-a2967b75"
   namespace: "default"
 data:
   job.yaml: |
@@ -9,6 +9,7 @@ data:
       source: /data/chbmit
       format: auto
       clock: auto
+      samples: rounded
       same_person: []
     output: /studies/chbmit
     seed: 0
@@ -186,7 +187,7 @@ data:
          {
           "name": "seizdask-job",
           "configMap": {
-           "name": "seizdask-chbmit-0837dbcd",
+           "name": "seizdask-chbmit-a2967b75",
            "items": [
             {
              "key": "job.yaml",
@@ -491,7 +492,7 @@ spec:
           volumes:
           - name: "seizdask-job"
             configMap:
-              name: "seizdask-chbmit-0837dbcd"
+              name: "seizdask-chbmit-a2967b75"
               items:
               - key: "daskjob.json"
                 path: "daskjob.json"

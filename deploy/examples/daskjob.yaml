@@ -1,7 +1,7 @@
 apiVersion: "v1"
 kind: "ConfigMap"
 metadata:
-  name: "seizdask-chbmit-6b12300d"
+  name: "seizdask-chbmit-8cba56a4"
   namespace: "default"
 data:
   job.yaml: |
@@ -9,6 +9,7 @@ data:
       source: /data/chbmit
       format: auto
       clock: auto
+      samples: rounded
       same_person: []
     output: /studies/chbmit
     seed: 0
@@ -296,7 +297,7 @@ spec:
           claimName: "eeg-studies"
       - name: "seizdask-job"
         configMap:
-          name: "seizdask-chbmit-6b12300d"
+          name: "seizdask-chbmit-8cba56a4"
           items:
           - key: "job.yaml"
             path: "job.yaml"

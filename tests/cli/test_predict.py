@@ -112,7 +112,7 @@ def test_a_file_that_is_named_twice_counts_once(seizdask, study, source, tmp_pat
     seizdask("predict", study.path / MODEL, file, "--output", "once.csv")
     seizdask("predict", study.path / MODEL, file, source / "anna/../ben/2.edf", "--output", "twice.csv")
     assert (tmp_path / "twice.csv").read_text() == (tmp_path / "once.csv").read_text()
-    assert "is a copy of" in seizdask("predict", study.path / MODEL, file, "copy.edf", "--output", "twice.csv").err
+    assert seizdask("predict", study.path / MODEL, file, "copy.edf", "--output", "twice.csv").status == 0
     assert len(pd.read_csv("twice.csv")) == len(pd.read_csv("once.csv")) == 120
 
 

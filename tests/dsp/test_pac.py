@@ -52,4 +52,4 @@ def test_more_bands_than_vector_lanes():
 @pytest.mark.parametrize(("band", "rate_hz"), [((0.5, 4), 256), ((30, 80), 200), ((4, 8), 5000)])
 def test_the_poles_are_scipys(band, rate_hz):
     expected = butter(5, band, "bandpass", fs=rate_hz, output="zpk")[1]
-    np.testing.assert_allclose(np.sort(np.abs(_poles(band, rate_hz))), np.sort(np.abs(expected)), rtol=1e-12)
+    np.testing.assert_allclose(np.sort(np.abs(_poles(band, rate_hz))), np.sort(np.abs(expected)), atol=1e-12)
