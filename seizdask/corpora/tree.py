@@ -14,6 +14,7 @@ from seizdask.store.paths import is_remote, s3_of
 
 MOST_FILES = 2_000_000
 MOST_DEPTH = 24
+FOLDER_RECORDINGS = (".mff", ".mefd")
 _SAMPLED_BYTES = 1 << 14
 _LITTER = (".", "~$", "__MACOSX", "$RECYCLE.BIN", "@eaDir", "System Volume Information", "lost+found")
 
@@ -98,7 +99,7 @@ def _walk(folder: Path, relative: PurePosixPath, seen: set[Path], notes: list[No
         if entry.name.encode(errors="replace").decode() != entry.name:
             shown = str(relative / entry.name).encode(errors="replace").decode()
             notes.append(Note(shown, "its name is not valid UTF-8. Rename it.", failure=True))
-        elif not entry.is_dir() or entry.name.endswith((".mff", ".mefd")):  # those two are recordings
+        elif not entry.is_dir() or entry.name.endswith(FOLDER_RECORDINGS):
             yield relative / entry.name
         elif not (folder / entry.name / "study.json").exists():
             yield from _walk(folder / entry.name, relative / entry.name, seen, notes)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -39,7 +40,7 @@ def shuffled(candidate: Candidate, patient: str, training: Training, resumed: Re
     """What the papers did: a balanced sample in random folds, and the grid's best on those same folds."""
     with ExitStack() as cleanup:
         try:
-            sample = draw(candidate, {patient: ALWAYS}, training, cleanup)
+            sample = draw(candidate, {patient: ALWAYS}, replace(training, repeats=False), cleanup)
             if (n_folds := min(training.folds, np.bincount(sample.y).min())) < 2:
                 raise CannotFit("only one window of a class")
         except CannotFit as reason:

@@ -69,7 +69,7 @@ class Examples:
     def _by_channel(self, rows: np.ndarray) -> np.ndarray:
         if self.values is not None:
             return self.values[rows]
-        if self.held and np.isin(rows, self.held[0], assume_unique=True).all():
+        if self.held and np.isin(rows, self.held[0]).all():
             return np.asarray(self.held[1][np.searchsorted(self.held[0], rows)])
         assert self.maps
         windows = np.round(self.starts[rows] / self.input.step_s).astype(np.int64)

@@ -26,6 +26,9 @@ from seizdask.scoring.metrics import mean_auc
 from seizdask.timeline import Spans
 
 _SURE = 1e-3  # no vote is taken as surer than this, so that its logit is finite
+_LONG_STEP_S = 600
+_MOST_REPEATS = 10
+_ENOUGH_WINDOWS = 1000
 
 
 class CannotFit(Exception):
@@ -130,6 +133,14 @@ def draw(candidate: Candidate, train: Mapping[str, Spans], training: Training, c
 def _balanced(by_class: list[np.ndarray], training: Training, step_s: float, rng: np.random.Generator) -> np.ndarray:
     count = min(*map(len, by_class), training.max_windows or np.inf)
     chosen = [rng.choice(rows, int(count), replace=False) for rows in by_class]
+    if training.repeats and step_s >= _LONG_STEP_S and count:
+        # Ten seizures give ten hourly windows, and ten interictal ones beside them would waste months of data.
+        most = min(len(by_class[0]), training.max_windows or np.inf, _ENOUGH_WINDOWS)
+        if (times := int(min(_MOST_REPEATS, most // count))) > 1:
+            chosen = [
+                rng.choice(by_class[0], times * int(count), False),
+                *(np.repeat(rows, times) for rows in chosen[1:]),
+            ]
     if (unbroken_s := training.model.kind.unbroken_interictal_s) and count:
         length = min(len(by_class[0]), round(unbroken_s / step_s))
         chosen[0] = by_class[0][rng.integers(len(by_class[0]) - length + 1) :][:length]

@@ -78,6 +78,7 @@ class Training:
     quality: QualityRule | None = None
     max_folds: int | None = None
     test_patients: tuple[str, ...] | None = None  # as the job spells them
+    repeats: bool = True  # whether a rare window may be drawn several times
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from seizdask.corpora.tabular.finding import TableFiles, feature_name, is_table,
 from seizdask.corpora.tabular.moments import SECONDS
 from seizdask.corpora.tabular.placing import place_beside
 from seizdask.corpora.tabular.values import read_values
+from seizdask.corpora.tree import FOLDER_RECORDINGS
 from seizdask.errors import SeizdaskError, listing
 from seizdask.evaluation.saved_models import SavedModel
 from seizdask.evaluation.timeline_inputs import reads_seizures
@@ -73,6 +74,7 @@ def _show(notes: Sequence[Note]) -> None:
 def open_new_data(saved: SavedModel, paths: Sequence[Path], allow_missing: bool) -> NewData:
     """A folder that holds tables stands for them."""
     inside = {path: [path / name for name in names_in(path) if is_table(path / name)] for path in paths}
+    inside |= {path: [] for path in paths if path.name.endswith(FOLDER_RECORDINGS)}
     paths = _each_once([file for path in paths for file in inside[path] or [path]])
     given = sort_tables(paths[0].parent, filter(is_table, paths))
     signals = [path for path in paths if not is_table(path)]

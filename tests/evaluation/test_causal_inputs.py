@@ -1,5 +1,7 @@
 """Joined, trailing and normalised values, and that the future changes no past prediction."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seizdask.evaluation import cross_validation, examples
-from seizdask.evaluation.fitting import Candidate
+from seizdask.evaluation.fitting import Candidate, draw
 from seizdask.evaluation.settings import Input, Past, Term, Training
 from seizdask.evaluation.trailing import with_trailing
 from seizdask.features.sources import LiveMaps, TableValues
@@ -114,3 +116,17 @@ def test_that_check_finds_a_look_ahead(fault, monkeypatch):
         monkeypatch.setattr(examples, "with_trailing", lambda values, *_: values - np.nanmean(values, 0))
     first, second = past_and_two_futures(0, 170, 3)
     assert first != second
+
+
+@pytest.mark.parametrize(("keys", "times"), [({}, 10), ({"max_windows": 13}, 3), ({"repeats": False}, 1)])
+def test_rare_hourly_windows_are_repeated_to_let_more_others_in(keys, times):
+    past = history(HOURS, np.array([50, 100, 150, 200]) * HOUR, duration_s=HOUR)
+    own = examples_of(past, {"hour": (HOUR, HOUR, np.arange(HOURS, dtype=float))})
+    candidate, training = (
+        Candidate(own.input, RULES, {"p": past}, lambda _: own),
+        Training(Model("logistic", ()), **keys),
+    )
+    sample = draw(candidate, {"p": folds.ALWAYS}, training, ExitStack())
+    assert sample.X[sample.y == 1, 0].tolist() == np.repeat([49, 99, 149, 199], times).tolist()
+    assert len(np.unique(sample.X[sample.y == 0])) == 4 * times == (sample.y == 0).sum()
+    assert sample.base_rate == 4 / 296
