@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from seizdask.errors import counted, listing
+from seizdask.errors import counted
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.report.plain_text import p_text
 from seizdask.scoring.chance import SIGNIFICANCE
@@ -31,7 +31,7 @@ def cohort_obstacle(people: Mapping[str, int]) -> str:
         best = max(able, key=able.__getitem__)
         return "" if able[best] >= LEAST_PEOPLE else f"under {best} {too_few_people(able[best])}"
     reasons = "; ".join(f"{name} ({PROTOCOLS[name].no_cohort_test})" for name in people)
-    holding = listing(f"`{name}`" for name, protocol in PROTOCOLS.items() if not protocol.no_cohort_test)
+    holding = " or ".join(f"`{name}`" for name, protocol in PROTOCOLS.items() if not protocol.no_cohort_test)
     return f"it does not hold under {reasons}. Add {holding} to `protocols`."
 
 

@@ -61,7 +61,7 @@ def test_the_demo_refuses_a_folder_in_use(seizdask, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_the_run_and_its_workers(seizdask, source, tmp_path, number):
-    job = jobs.write_job(tmp_path, source, {"grid": {"n_estimators": 50_000}}, cluster={"workers": 1})
+    job = jobs.write_job(tmp_path, source, {"grid": {"n_estimators": 200_000}}, cluster={"workers": 1})
     with subprocess.Popen([*jobs.COMMAND, "run", job], stderr=subprocess.PIPE, text=True) as running:
         try:
             wait_for(lambda: list(tmp_path.glob("study/work/marks/spectral.zarr/*")))

@@ -82,7 +82,7 @@ def test_plan_writes_nothing(tmp_path, source):
 def test_a_new_version_of_a_model_makes_only_its_own_fits_stale(growing, monkeypatch):
     job = jobs.write_job(growing.folder / "kept", growing.source, {}, {"name": "line", "model": "logistic", "grid": {}})
     jobs.run(job, growing.client)
-    monkeypatch.setitem(MODELS, "logistic", replace(MODELS["logistic"], version=2))
+    monkeypatch.setitem(MODELS, "logistic", replace(MODELS["logistic"], version=99))
     assert seizdask.plan(job).work.set_index("name").to_compute[["main", "line"]].tolist() == [0, 2]
 
 

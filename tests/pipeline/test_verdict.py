@@ -63,7 +63,7 @@ def test_the_verdict_leads_the_summary_and_the_report(cohort):
     assert text.startswith("Experiment main: Yes, it predicts seizures better than chance. Trained on the past alone")
     for words in ("14 seizures in 7 people", "corrected for all 2 things tried", "so its size is flattered"):
         assert words in text[:700]
-    assert "Experiment baseline: Not shown to predict seizures" in text[:1200]
+    assert "Experiment baseline: Not shown to predict seizures" in text[:1600]
     assert "0.000" not in text
     assert "Yes, it predicts" in (cohort.path / "report.html").read_text().partition("<ul>")[0]
 

@@ -40,7 +40,8 @@ def test_names_stay_text(chromium, source, tmp_path, client):
     own = shutil.copytree(source, tmp_path / "source")
     (own / "anna").rename(own / ODD)
     (own / "seizures.csv").write_text((own / "seizures.csv").read_text().replace("anna", ODD))
-    study = jobs.run(jobs.write_job(tmp_path, own, {"name": "<b>bold</b>"}, remarks=["<script>1</script>"]), client)
+    job = jobs.write_job(tmp_path, own, {"name": "<b>bold</b>"}, remarks=["<script>1</script>"])
+    study = jobs.run(job, client, figures=True)
     page, requests = browser.visit(chromium, study.path / "report.html")
     for words in (ODD, "<b>bold</b>", "<script>1</script>"):
         assert words in page.inner_text("body")

@@ -12,11 +12,15 @@ import signal
 import sys
 from pathlib import Path
 
+from tests.support import jobs
 from tests.support.processes import QUIET_CLUSTER
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
-    ["seizdask.pipeline.running", "seizdask.evaluation.cross_validation", "seizdask.report.page"]
+    [
+        *(f"seizdask.{name}" for name in ("pipeline.running", "evaluation.cross_validation", "report.page")),
+        *("scipy.signal", "seizdask.models.forest", "tests.support.jobs"),
+    ]
 )
 _CHANGES = ("os.rename", "os.remove", "os.link", "os.rmdir")
 DISK_FULL = 3
@@ -42,7 +46,7 @@ def _run(job, fatal_write, fault, log, command):
     client = Client(processes=False, n_workers=1, **QUIET_CLUSTER) if command == "run" else None
     sys.addaudithook(watch)
     try:
-        seizdask.run(loaded, client, progress=False) if command == "run" else prune(loaded, dry_run=False)
+        jobs.run(loaded, client) if command == "run" else prune(loaded, dry_run=False)
     except seizdask.SeizdaskError as error:
         os._exit(DISK_FULL if "The disk is full" in str(error) else 2)
     Path(log).write_text(json.dumps(writes))
