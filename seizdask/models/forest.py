@@ -66,7 +66,7 @@ class Forest(ClassifierMixin, BaseEstimator):
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        vars(self).update({name: value for name, value in locals().items() if name != "self"})
+        self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -100,7 +100,7 @@ class Forest(ClassifierMixin, BaseEstimator):
             parts = self._grown(X, classes)
         else:
             parts = self._grown_by_scikit_learn(X, y)
-        vars(self).update({f"{n}_": np.concatenate([part[n] for part in parts], dtype=_ARRAYS[n]) for n in parts[0]})
+        self.__dict__.update({f"{n}_": np.concatenate([part[n] for part in parts], dtype=_ARRAYS[n]) for n in parts[0]})
         self.tree_starts_: np.ndarray = np.r_[0, np.cumsum(self.tree_starts_)]
         return self
 
@@ -208,7 +208,7 @@ class Forest(ClassifierMixin, BaseEstimator):
         if not (is_sound.all() and np.isfinite(weights).all() and (weights >= 0).all() and weights.sum(1).all()):
             raise ValueError("a tree's nodes point outside it")
         forest = cls(len(starts) - 1)
-        vars(forest).update({f"{name}_": array for name, array in arrays.items()})
+        forest.__dict__.update({f"{name}_": array for name, array in arrays.items()})
         forest.classes_, forest.n_features_in_ = classes, len(arrays["medians"])
         return forest
 
@@ -217,7 +217,7 @@ _USUAL = {name: value for name, value in Forest().get_params().items() if name n
 
 
 def _is_share_or_count(value: Any) -> bool:
-    return value >= 1 if isinstance(value, Integral) else 0 < value <= 1
+    return int(value) >= 1 if isinstance(value, Integral) else 0 < value <= 1
 
 
 def _n_tried(max_features: Any, n_features: int) -> int:

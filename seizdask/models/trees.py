@@ -5,7 +5,7 @@ A tree's nodes come after their parents. A node's children are neighbours, and a
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -138,7 +138,7 @@ def _order_many(s: Scratch, ranks: np.ndarray, first: int, last: int) -> int:
 @_part
 def _best_level(s: Scratch, n_levels: int, total: int, best: float) -> tuple[float, int]:
     """The least Gini impurity is the largest sum over both sides of Σ wₖ² / Σ wₖ. Gives −1 unless `best` is beaten."""
-    top = 0
+    top: Any = 0
     for i in range(n_levels - 1):
         (left, n_left), (right, n_right) = _squares_and_sum(s.lefts[U(i)]), _squares_and_sum(total - s.lefts[U(i)])
         s.scores[U(i)] = score = (left * n_right + right * n_left) / (n_left * n_right)

@@ -154,8 +154,8 @@ def _risk_over_months(
     seizures.yaxis.get_major_locator().set_params(integer=True, nbins=3)
     seizures.set(ylabel=f"seizures\nper {per}", xlabel=time_unit(history)[1], xlim=(0, edges[-1]), ylim=(0, None))
     for each in (axes, warned, seizures):
-        name = "not tested" if each is axes else None
-        each.axvspan(0, predictions.time.min() / DAY_S, color="#ececec", linewidth=0, zorder=0, label=name)
+        label = "not tested" if each is axes else None
+        each.axvspan(0, predictions.time.min() / DAY_S, color="#ececec", linewidth=0, zorder=0, label=label)
     figure.legend(loc="lower center", ncols=5, frameon=False, fontsize=8.5)
     return figure
 
