@@ -176,6 +176,8 @@ class ExperimentResolver:
                 raise self.document.error((*self.at, "inputs", position), str(error)) from None
             if len(inputs) > MOST_INPUTS:
                 raise self._error("inputs", f"they come to more than the limit of {MOST_INPUTS:,}. Use fewer `*`.")
+        if any("*" in map(str.strip, text.split("+")) for text in keys.inputs):
+            keys.inputs = list(inputs)  # the resolved job says which features those were
         if blind := [wanted for wanted in inputs.values() if not wanted.terms]:
             like = next((wanted for wanted in inputs.values() if wanted.terms), None)
             like = like or expand(usual[0], features.named, features.declared)[0]

@@ -156,3 +156,24 @@ def test_from_init_to_predict_and_score_on_tables(seizdask, tmp_path, client, da
     ben = pd.read_csv(io.StringIO(seizdask("score", "risk.csv", "--study", study.path).out)).iloc[1]
     assert (ben.n_seizures, ben.n_windows) == (12, 448)
     assert ben.auc > 0.9
+
+
+def test_a_model_of_some_channels_a_covariate_and_the_past_on_recordings_and_on_an_export(seizdask, growing, tmp_path):
+    """The saved model is the fold's, so `predict` must give the fold's predictions."""
+    minutes = np.tile(np.arange(80), 2)
+    times = pd.Timestamp("2021-03-02 10:00") + pd.to_timedelta(minutes, "min")
+    pulse = pd.DataFrame({"patient": np.repeat(["anna", "ben"], 80), "time": times, "hr": minutes % 30})
+    pulse.to_csv(growing.source / "pulse.csv")
+    growing.keys["features"] = jobs.FEATURES | {"pulse": {"table": str(growing.source / "pulse.csv")}}
+    growing.experiment.update(inputs=["power+pulse+past-seizures"], channels=["f7-t7"], trailing=["1min"])
+    growing.experiment.update(protocols=["fixed"], test_patients=["ben"], save_models=True)
+    study = growing.run()
+    model, recordings = next(study.path.rglob("*.model")), sorted((growing.source / "ben").iterdir())
+    assert set(study.table("importance").channel) == {"F7-T7", ""}
+    assert "a table with patient, time and hr" in seizdask("predict", model, *recordings, "--output", "risk.csv").err
+    assert seizdask("export", study.path, "export").status == 0
+    for files in ([*recordings, growing.source / "pulse.csv"], ["export"]):
+        ran = seizdask("predict", model, *files, "--output", "risk.csv")
+        assert ran.status == 0, ran.err
+        ours = pd.read_csv("risk.csv").query("file.str.contains('ben')")
+        np.testing.assert_allclose(ours[["time", "risk"]], study.predictions[["time", "risk"]], atol=1e-6)

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 
+from seizdask.corpora.tables import patients_table, recordings_table, seizures_table
 from tests.support import needs
 from tests.support.corpora import notes_of, scan, seizures_of, signal_of
 from tests.support.edf import write_edf, write_hollow
@@ -69,3 +70,15 @@ def test_real_metadata(tmp_path, name):
     assert rows
     assert sorted(onset for _, onset, _ in seizures_of(corpus)) == sorted(float(row[0]) for row in rows)
     assert not corpus.failures
+
+
+def test_further_columns_of_events_and_participants_are_kept(tmp_path):
+    write_hollow(tmp_path / "sub-01/eeg/sub-01_task-x_eeg.edf", seconds=100)
+    events = "onset\tduration\teventType\tVigilance\tdateTime\n5\t1\tblink\tawake\tn/a\n5\t9\tsz_foc_a\tasleep\tn/a\n"
+    (tmp_path / "sub-01/eeg/sub-01_task-x_events.tsv").write_text(events)
+    (tmp_path / "participants.tsv").write_text("participant_id\tage\tsex\thand\nsub-01\t34\tF\tn/a\nsub-02\t9\tM\tR\n")
+    corpus = scan(tmp_path)
+    seizures = seizures_table(corpus)
+    assert seizures.iloc[:, 7:].to_dict("records") == [{"eventType": "sz_foc_a", "vigilance": "asleep"}]
+    patients = patients_table(recordings_table(corpus), seizures, corpus.details)
+    assert patients.iloc[:, 5:].to_dict("records") == [{"age": 34, "sex": "F"}]
