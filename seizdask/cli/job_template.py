@@ -9,6 +9,7 @@ from seizdask.corpora.model import Corpus
 from seizdask.corpora.tables import recordings_table, seizures_table
 from seizdask.errors import counted
 from seizdask.job.durations import spelt
+from seizdask.job.spec import written_labels
 from seizdask.schema import BANDS_HZ
 from seizdask.scoring.labels import History, LabelRules, Labels, histories
 from seizdask.timeline import DAY_S, HOUR_S
@@ -91,7 +92,7 @@ def _for_tables(corpus: Corpus, known: Mapping[str, History]) -> tuple[str, str]
     tables = {name: own for name, own in corpus.tables.items() if name != "quality"} or corpus.tables
     _, window_s, step_s = max(tables.values(), key=lambda own: own[1])
     rules = _fitted_labels(list(known.values()), window_s, step_s)
-    labels = {key[:-2]: spelt(float(value)) for key, value in rules.settings().items() if key not in {"task", "sph_s"}}
+    labels = written_labels(rules)
     n_used = np.median([Labels(history, rules).used.sum() for history in known.values()])
     has_clock = bool(recordings_table(corpus).time_of_day_s.notna().any())
     controls = ", ".join([*["time-of-day"] * has_clock, "elapsed-time", "since-seizure"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
@@ -35,12 +35,12 @@ def details_of(cells: Iterable[tuple[str, str]]) -> Details:
 def with_details(table: pd.DataFrame, details: Sequence[Details], prefix: str) -> pd.DataFrame:
     """`details` has an entry for each row. A column is numbers if all of its cells are."""
     found = pd.DataFrame(list(map(dict, details)), index=table.index, dtype="str").iloc[:, :MOST_DETAILS]
-    return joined(table, found.apply(_typed) if found.size else found.iloc[:, :0], prefix, table.columns)
+    return joined(table, found.apply(_typed) if found.size else found.iloc[:, :0], prefix)
 
 
-def joined(table: pd.DataFrame, more: pd.DataFrame, prefix: str, taken: Collection[str]) -> pd.DataFrame:
-    """A column of `more` whose name is taken gets the prefix."""
-    renamed = more.rename(columns=lambda name: f"{prefix}_{name}" if name in taken else name)
+def joined(table: pd.DataFrame, more: pd.DataFrame, prefix: str) -> pd.DataFrame:
+    """A column of `more` whose name the table has gets the prefix."""
+    renamed = more.rename(columns=lambda name: f"{prefix}_{name}" if name in table.columns else name)
     return pd.concat([table, renamed.loc[:, ~renamed.columns.duplicated() & ~renamed.columns.isin(table)]], axis=1)
 
 

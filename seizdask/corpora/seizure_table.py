@@ -27,7 +27,7 @@ _NEEDS = "the columns file, onset and offset (or duration)"
 _CURE = "Give seconds from the start of the file."
 _NOTHING = {"", "-", "n/a", "na", "nan", "none", "null"}
 _SIGNAL_ENDING = re.compile(r"\.(edf|bdf|asc)$")
-_AGREEMENT_S = 1.001  # of an offset with a duration, each perhaps rounded to the second
+AGREEMENT_S = 1.001  # of an offset with a duration, each perhaps rounded to the second
 
 
 def tables_in(tree: Tree) -> list[PurePosixPath]:
@@ -191,7 +191,7 @@ class SeizureTable:
         for way, onset_s in found["onset"].items():
             ends = [] if duration_s is None else [onset_s + duration_s]
             ends += [end_s for end_way, end_s in found.get("offset", {}).items() if end_way == way]
-            if ends and max(ends) - min(ends) > _AGREEMENT_S:
+            if ends and max(ends) - min(ends) > AGREEMENT_S:
                 raise self._error(row, "its offset and its duration disagree. Correct one, or leave one out.")
             if ends:
                 readings[way] = (onset_s, ends[-1])

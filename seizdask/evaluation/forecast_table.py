@@ -119,9 +119,7 @@ class _Reader:
         return table.assign(time=self._on_timelines(table, Moments.joined(starts)))
 
     def _on_timelines(self, table: pd.DataFrame, when: Moments) -> np.ndarray:
-        order, *others = when.orders(self.cells, table.row.to_numpy())
-        if others:
-            raise when.ambiguous(self.cells, table.row.to_numpy())
+        order = when.only_order(self.cells, table.row.to_numpy())
         times, files = when.readings[order].copy(), self._files
         if self._by_file:
             return times + table.file.map(files.start_s - files.file_offset_s).to_numpy(float)

@@ -112,5 +112,5 @@ def with_source_columns(outcomes: pd.DataFrame, seizures: pd.DataFrame, patients
         if further := [name for name in table if name not in ours]:
             own = table.drop_duplicates(key)[[*key, *further]]
             more = outcomes[key].astype(own[key].dtypes.to_dict()).merge(own, on=key, how="left")[further]
-            outcomes = joined(outcomes, more, prefix, outcomes.columns)
+            outcomes = joined(outcomes, more, prefix)
     return outcomes

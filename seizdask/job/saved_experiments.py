@@ -15,6 +15,7 @@ from seizdask.job.document import Document, Key
 from seizdask.job.durations import spelt
 from seizdask.job.fields import listed
 from seizdask.job.job_features import JobFeatures
+from seizdask.job.spec import written_labels
 from seizdask.plugins import Plugin
 
 _CURE = "Name it in this job too, as a feature or as another experiment's model."
@@ -50,7 +51,7 @@ def saved_models(
 
 def _with_defaults(entry: dict[str, Any], saved: SavedModel) -> dict[str, Any]:
     rules, rule = saved.rules, saved.alarms
-    labels = {key[:-2]: spelt(float(value)) for key, value in rules.settings().items() if key not in {"task", "sph_s"}}
+    labels = written_labels(rules)
     alarms: dict[str, Any] = {"threshold": rule.threshold, "sop": spelt(rule.sop_s), "cutoff": rule.cutoff}
     alarms |= {"rule": "k-of-n", "n": rule.n_windows} if rule.n_windows else {}
     own = {"task": rules.task, "sph": spelt(rules.sph_s), "protocols": [Fixed.name], "labels": labels, "alarms": alarms}

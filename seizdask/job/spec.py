@@ -14,6 +14,7 @@ from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.job.document import typed
+from seizdask.job.durations import spelt
 from seizdask.job.fields import (
     ALONE_IF_ONE,
     AS_LIST,
@@ -173,6 +174,11 @@ class LabelsSpec(Section):
                 )
             self.min_preictal = min(self.preictal) / 3
         return self
+
+
+def written_labels(rules: LabelRules) -> dict[str, str]:
+    """The `labels` section that gives these rules. Task and horizon are keys of the experiment."""
+    return {key[:-2]: spelt(float(value)) for key, value in rules.settings().items() if key not in {"task", "sph_s"}}
 
 
 def _threshold(value: Any) -> Any:

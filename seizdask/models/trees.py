@@ -19,7 +19,7 @@ FEATURE, LEFT, SIZE, BELOW, ABOVE, WEIGHTS = range(6)
 N_COLUMNS = WEIGHTS + MOST_CLASSES
 _FEW = 16  # rows, which are ordered by counting the smaller ranks
 
-# The kernels allocate nothing. Without reference counts, their calls are free and they compile in half the time.
+# The kernels allocate nothing. Without reference counts, they are cheaper to call and to compile.
 _kernel = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 _part = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 U = np.uint64  # an unsigned index needs no check for wrapping around

@@ -150,7 +150,7 @@ class Cells:
         return text.is_filled(cells) and cells != self.header
 
     def _at_once(self, block: str, first: int, n_lines: int) -> Batch | None:
-        """Arrow's parser is fifty times as fast, but needs each line to be one row of the header's width."""
+        """Arrow's parser is much faster, but needs each line to be one row of the header's width."""
         from pyarrow import csv
 
         names = [str(i) for i in range(len(self.header))]

@@ -234,7 +234,8 @@ def _seizures(
         text = f"more than a day from the patient's rows: {counted(len(outside), 'seizure')}, from this one on."
         notes.append(Note(outside[0], text))
     ended = with_ends(listed, notes, each=False)
-    if without := [r.patient for r in recordings if r.patient not in {seizure.patient for seizure in listed}]:
+    with_seizures = {seizure.patient for seizure in listed}
+    if without := [r.patient for r in recordings if r.patient not in with_seizures]:
         notes.append(Note(files.seizures.name, f"it lists no seizure for {listing(without)}."))
     yield from merged(sorted(ended, key=lambda s: (natural_key(s.patient), s.onset_s)), notes)
     for problem, own in lost.items():

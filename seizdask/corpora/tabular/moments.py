@@ -59,6 +59,13 @@ class Moments:
             raise cells.error(second, f"its day and month are in another order than in row {first}. {CURE}")
         return possible[:1] if np.array_equal(*self.readings, equal_nan=True) else possible
 
+    def only_order(self, cells: Cells, rows: np.ndarray) -> int:
+        """As `orders`, where nothing else could decide between two."""
+        order, *others = self.orders(cells, rows)
+        if others:
+            raise self.ambiguous(cells, rows)
+        return order
+
     def ambiguous(self, cells: Cells, rows: np.ndarray) -> Exception:
         row = rows[np.abs(self.readings[0] - self.readings[1]) > 0][0]
         return cells.error(row, f"its date could be {' or '.join(ORDERS)}, and no other row says which. {CURE}")

@@ -13,7 +13,7 @@ from seizdask.corpora.details import details_of
 from seizdask.corpora.model import Note, Seizure
 from seizdask.corpora.people import PATIENT_TITLES, PatientIndex
 from seizdask.corpora.seizure_checks import STILL_ON_TIMELINE
-from seizdask.corpora.seizure_table import column_meaning
+from seizdask.corpora.seizure_table import AGREEMENT_S, column_meaning
 from seizdask.corpora.tabular.cells import Batch, Cells, title_of, trimmed
 from seizdask.corpora.tabular.moments import CURE, ORDERS, SECONDS, Moments, read_moments
 from seizdask.corpora.tabular.values import DATE_TITLES, patient_codes
@@ -21,7 +21,6 @@ from seizdask.errors import SeizdaskError, suggestion
 from seizdask.timeline import DAY_S
 
 MOST_SEIZURES = 1_000_000
-_AGREEMENT_S = 1.001
 
 
 def _meaning(title: str) -> tuple[str, float | None] | None:
@@ -126,7 +125,7 @@ class PatientSeizures:
         if offsets_s is not None:
             if "date" in self._at:  # a seizure that runs past midnight ends on the next day
                 offsets_s = np.where(offsets_s < onsets_s - DAY_S / 2, offsets_s + DAY_S, offsets_s)
-            if (odd := np.abs(offsets_s - ends_s) > _AGREEMENT_S).any():
+            if (odd := np.abs(offsets_s - ends_s) > AGREEMENT_S).any():
                 raise self.cells.error(rows[odd][0], "its offset and duration disagree. Correct one, or leave one out.")
             ends_s = np.where(np.isnan(offsets_s), ends_s, offsets_s)
         if (backwards := ends_s <= onsets_s).any():

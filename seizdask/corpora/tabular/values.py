@@ -243,9 +243,7 @@ def _read_values(path: Path, known_as: str) -> ValueTable:
         raise SeizdaskError(f"{path} has no rows below its header.")
     (codes, numbers, digests), when = map(np.concatenate, zip(*parts, strict=True)), Moments.joined(moments)
     del parts, moments
-    order, *others = when.orders(cells, numbers)
-    if others:
-        raise when.ambiguous(cells, numbers)
+    order = when.only_order(cells, numbers)
     times = when.readings[order]
     _refuse_dates_as_numbers(cells, when.kind, times, numbers)
     by_time = np.lexsort((times, codes))
