@@ -61,10 +61,18 @@ def features(patient: Path, folder: Path, environments: Environments) -> None:
     released, now = both(
         "21 files to five maps", folder, environments, corpus=corpus, features=FIVE_MAPS, experiments=[]
     )
-    for name in FIVE_MAPS:
+    for name in set(FIVE_MAPS) - {"pac"}:
         xr.testing.assert_equal(now.features[name], released.features[name])
+    # The inverse FFTs round differently, and now and then that moves a sample into the next phase bin.
+    xr.testing.assert_allclose(now.features["pac"], released.features["pac"], rtol=0, atol=5e-5)
+    differences = abs(now.features["pac"].mi / released.features["pac"].mi - 1).to_numpy()
+    median, rare = np.nanquantile(differences, [0.5, 0.99])
+    show("  MI's relative difference, median and 99th percentile", f"{median:.1e}, {rare:.1e}")
+    show("  MI's largest difference", float(abs(now.features["pac"].mi - released.features["pac"].mi).max()))
+    assert median < 2e-6
+    assert rare < 1e-4
     show(
-        "  equal values; corpus.zarr / the EDFs",
+        "  the other maps are equal; corpus.zarr / the EDFs",
         size_gb(now.path / "corpus.zarr") / size_gb(folder / "corpus", "*.edf"),
     )
 

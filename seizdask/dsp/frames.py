@@ -47,17 +47,18 @@ class Framing:
 
     core: int
     pad: int
+    power_of_two: bool = False  # its size must be one
 
     @classmethod
-    def for_filter(cls, rate_hz: int, settle_s: float) -> Framing:
+    def for_filter(cls, rate_hz: int, settle_s: float, power_of_two: bool = False) -> Framing:
         cores = max(1, round(settle_s * 8 / _CORE_S))
-        return cls(_CORE_S * cores * rate_hz, math.ceil(settle_s * rate_hz))
+        return cls(_CORE_S * cores * rate_hz, math.ceil(settle_s * rate_hz), power_of_two)
 
     @property
     def size(self) -> int:
         needed = self.core + 2 * self.pad
-        power_of_two = 1 << (needed - 1).bit_length()
-        return power_of_two if power_of_two < 1.05 * needed else scipy.fft.next_fast_len(needed, real=True)
+        power = 1 << (needed - 1).bit_length()
+        return power if self.power_of_two or power < 1.05 * needed else scipy.fft.next_fast_len(needed, real=True)
 
     def needs(self, start: int, stop: int) -> tuple[int, int]:
         """The samples of the timeline on which filtered samples [start, stop) depend."""

@@ -3,12 +3,13 @@
 import math
 from functools import lru_cache
 
-import numba
 import numpy as np
 import scipy
 
+from seizdask.dsp.analytic import FilterBank
+from seizdask.dsp.compiling import kernel
 from seizdask.dsp.frames import Framing
-from seizdask.dsp.simd import LANES, add_lanes
+from seizdask.dsp.simd import LANES, add_lanes, aligned_zeros
 
 Bands = tuple[tuple[float, float], ...]
 
@@ -31,15 +32,21 @@ def _poles(band: tuple[float, float], rate_hz: int) -> np.ndarray:
 def framing(rate_hz: int, bands: Bands) -> Framing:
     """Frames padded for the band-pass that rings longest."""
     settle_samples = math.log(_SETTLED) / math.log(max(np.abs(_poles(band, rate_hz)).max() for band in bands))
-    return Framing.for_filter(rate_hz, max(settle_samples / rate_hz, 4))
+    return Framing.for_filter(rate_hz, max(settle_samples / rate_hz, 4), power_of_two=True)
+
+
+def _gain(band: tuple[float, float], frequencies: np.ndarray, rate_hz: int) -> np.ndarray:
+    """|H(f)|², which is a Butterworth run forward and backward."""
+    low, high = np.tan(np.pi * np.array(band) / rate_hz)
+    warped = np.tan(np.pi * frequencies / rate_hz)
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** (2 * _ORDER))
 
 
 @lru_cache(maxsize=4)
-def _gains(rate_hz: int, bands: Bands) -> np.ndarray:
-    """|H(f)|², which is a Butterworth run forward and backward, as (band, frequency)."""
-    frequencies = scipy.fft.rfftfreq(framing(rate_hz, bands).size, 1 / rate_hz)
-    filters = [scipy.signal.butter(_ORDER, band, "bandpass", fs=rate_hz, output="sos") for band in bands]
-    return np.array([abs(scipy.signal.freqz_sos(sos, frequencies, fs=rate_hz)[1]) ** 2 for sos in filters], np.float32)
+def _filters(rate_hz: int, bands: Bands) -> FilterBank:
+    frequencies = np.fft.rfftfreq(framing(rate_hz, bands).size, 1 / rate_hz)
+    return FilterBank(np.array([_gain(band, frequencies, rate_hz) for band in bands]))
 
 
 def modulation_index(
@@ -52,7 +59,7 @@ def modulation_index(
     NaN where a window was not wholly recorded. They lie on a grid of `step` samples, so a window's value is the
     same, bit for bit, whichever others are asked for.
     """
-    layout, gains, n_bands = framing(rate_hz, bands), _gains(rate_hz, bands), len(bands)
+    layout, filters, n_bands = framing(rate_hz, bands), _filters(rate_hz, bands), len(bands)
     # Overlapping windows share segments, so each sample is binned once.
     grid = np.arange(starts[0] - length // step * step, starts[-1] + length, step)
     edges = np.unique(np.clip([grid, grid + length], starts[0], starts[-1] + length))
@@ -60,92 +67,73 @@ def modulation_index(
     last_segment = np.searchsorted(edges, starts + length)
     width = LANES * (n_bands // LANES + 1)  # an amplitude for each band, and a count
     result = np.empty((len(x), n_bands, n_bands, len(starts)), np.float32)
+    analytic, amplitudes = aligned_zeros(2, layout.size), tuple(aligned_zeros(n_bands, layout.core))
+    bins = np.empty((n_bands, layout.core), np.uint8)
+    tile = aligned_zeros(_TILE * width)
+    tile[n_bands::width] = 1
     for channel, samples in enumerate(x):
-        sums = np.zeros((len(edges) - 1, n_bands * N_BINS * width), np.float32)
+        sums = aligned_zeros(len(edges) - 1, n_bands, N_BINS, width)
         for frames, batch, _ in layout.batches(samples, origin, (edges[0], edges[-1]), shortest=length):
-            analytic = np.empty((len(frames), n_bands, layout.size), np.complex64)
-            _one_sided(scipy.fft.rfft(batch), gains, analytic)
-            analytic = scipy.fft.ifft(analytic, norm="ortho", overwrite_x=True)
-            for frame, each in zip(frames, analytic.view(np.float32), strict=True):
-                _bin_amplitudes(each, frame.offset, frame.start, frame.stop, edges, sums, width)
-        binned = _window_sums(sums, first_segment, last_segment).reshape(len(starts), n_bands, N_BINS, width)
-        result[channel] = _index(binned[..., :n_bands], binned[..., n_bands], length).transpose(1, 2, 0)
+            for frame, spectrum in zip(frames, scipy.fft.rfft(batch), strict=True):
+                for band in range(n_bands):
+                    filters.analytic(spectrum, band, analytic)
+                    _polar(*analytic[:, frame.trusted], amplitudes[band], bins[band])
+                _bin_amplitudes(amplitudes, bins, edges.clip(frame.start, frame.stop) - frame.start, tile, sums)
+        totals = np.zeros((len(starts), sums[0].size))
+        _sum_windows(sums.reshape(len(sums), -1), first_segment, last_segment, totals)
+        binned = totals.reshape(len(starts), n_bands, N_BINS, width).T
+        result[channel] = _index(binned[:n_bands], binned[n_bands], length).swapaxes(0, 1)
     return result
 
 
 def _index(amplitudes: np.ndarray, counts: np.ndarray, length: int) -> np.ndarray:
-    """From (window, phase band, bin, amplitude band) sums to (window, phase band, amplitude band)."""
-    means = amplitudes / np.maximum(counts, 1)[..., None]
+    """From (amplitude band, bin, phase band, window) sums to (amplitude band, phase band, window)."""
+    shares = np.divide(amplitudes, np.maximum(counts, 1), order="C")
     with np.errstate(invalid="ignore"):
-        shares = means / means.sum(2, keepdims=True)
-    index = 1 - scipy.special.entr(shares).sum(2) / math.log(N_BINS)
-    index[counts[:, 0].sum(1) < length] = np.nan
+        shares /= shares.sum(1, keepdims=True)
+    logs = np.log(np.maximum(shares, np.finfo(float).tiny))
+    index = 1 + (shares * logs).sum(1) / math.log(N_BINS)
+    index[..., counts[:, 0].sum(0) < length] = np.nan
     return index
 
 
-@numba.njit(cache=True, nogil=True)
-def _one_sided(spectra: np.ndarray, gains: np.ndarray, out: np.ndarray) -> None:
-    """Each band's spectrum without negative frequencies: that of its analytic signal."""
-    for frame in range(len(spectra)):
-        spectrum = spectra[frame].view(np.float32)
-        for band in range(len(gains)):
-            row, gain = out[frame, band].view(np.float32), gains[band]
-            for k in range(len(gain)):
-                row[2 * k] = spectrum[2 * k] * gain[k]
-                row[2 * k + 1] = spectrum[2 * k + 1] * gain[k]
-            row[2 * len(gain) :] = 0
+@kernel()
+def _polar(real: np.ndarray, imaginary: np.ndarray, amplitude: np.ndarray, phase_bin: np.ndarray) -> None:
+    """Amplitude and 20° phase bin. Comparing tangents spares the arctangent."""
+    for i in range(len(real)):
+        x, y = real[i], imaginary[i]
+        amplitude[i] = math.sqrt(x * x + y * y)
+        run, rise = abs(x), abs(y)
+        steep = (rise > run * _TAN_20) + (rise > run * _TAN_40) + (rise > run * _TAN_60) + (rise > run * _TAN_80)
+        from_zero = 8 - steep if x < 0 else steep
+        phase_bin[i] = 8 - from_zero if y < 0 else 9 + from_zero
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _polar(pairs: np.ndarray, amplitude: np.ndarray, phase_bin: np.ndarray) -> None:
-    """Amplitude and 20° phase bin of (real, imaginary) pairs. Comparing tangents spares the arctangent."""
-    for i in range(len(pairs) // 2):
-        real, imaginary = pairs[2 * i], pairs[2 * i + 1]
-        amplitude[i] = np.sqrt(real * real + imaginary * imaginary)
-        run, rise = abs(real), abs(imaginary)
-        steep = (
-            np.int32(rise > run * _TAN_20)
-            + np.int32(rise > run * _TAN_40)
-            + np.int32(rise > run * _TAN_60)
-            + np.int32(rise > run * _TAN_80)
-        )
-        from_zero = 8 - steep if real < 0 else steep
-        phase_bin[i] = 8 - from_zero if imaginary < 0 else 9 + from_zero
-
-
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _bin_amplitudes(
-    analytic: np.ndarray, offset: int, start: int, stop: int, edges: np.ndarray, sums: np.ndarray, width: int
+    amplitudes: tuple[np.ndarray, ...], bins: np.ndarray, edges: np.ndarray, tile: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Add samples [start, stop), which begin at `offset` in the frame, to their segments' sums."""
-    n_bands = len(analytic)
-    amplitude = np.empty(_TILE, np.float32)
-    bins = np.empty((n_bands, _TILE), np.uint8)
-    lanes = np.zeros(_TILE * width, np.float32)
-    lanes[n_bands::width] = 1
-    segment = np.searchsorted(edges, start, side="right") - 1
-    while start < stop:
-        count = min(_TILE, stop - start, edges[segment + 1] - start)
-        for band in range(n_bands):
-            _polar(analytic[band, 2 * offset : 2 * (offset + count)], amplitude, bins[band])
-            for i in range(count):
-                lanes[np.uint64(i * width + band)] = amplitude[i]
-        total = sums[segment]
-        for lane in range(0, width, LANES):
-            for i in range(count):
-                for band in range(n_bands):
-                    add_lanes(total, (band * N_BINS + bins[band, i]) * width + lane, lanes, i * width + lane)
-        start += count
-        offset += count
-        if start == edges[segment + 1]:
-            segment += 1
+    """Add the samples between each pair of edges to `sums`, which is (segment, phase band, bin, lane)."""
+    n_bands = len(amplitudes)  # a tuple's length is known when compiling, so the loops over bands are unrolled
+    width = LANES * (n_bands // LANES + 1)
+    for segment in range(len(sums)):
+        for start in range(edges[segment], edges[segment + 1], _TILE):
+            left = edges[segment + 1] - start
+            first, count = np.uint64(start), np.uint64(_TILE if left > _TILE else left)
+            for band in range(n_bands):
+                amplitude = amplitudes[band]
+                for i in range(count):
+                    tile[i * np.uint64(width) + np.uint64(band)] = amplitude[first + i]
+            for lane in range(0, width, LANES):
+                for i in range(count):
+                    for band in range(n_bands):
+                        slot = (segment * n_bands + band) * N_BINS + bins[band, first + i]
+                        add_lanes(sums, slot * width + lane, tile, np.intp(i) * width + lane)
 
 
-@numba.njit(cache=True, nogil=True)
-def _window_sums(sums: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    out = np.zeros((len(first), sums.shape[1]))
+@kernel()
+def _sum_windows(sums: np.ndarray, first: np.ndarray, last: np.ndarray, totals: np.ndarray) -> None:
     for window in range(len(first)):
         for segment in range(first[window], last[window]):
             for k in range(sums.shape[1]):
-                out[window, k] += sums[segment, k]
-    return out
+                totals[window, k] += sums[segment, k]

@@ -1,7 +1,8 @@
 """Signs that a window of a channel holds no usable EEG."""
 
-import numba
 import numpy as np
+
+from seizdask.dsp.compiling import kernel
 
 FLAT_UV = 1.0
 # Recorders clip at hundreds of µV or more. In a smaller swing, equal samples are only coarse quantisation.
@@ -20,7 +21,12 @@ def quality_flags(x: np.ndarray, starts: np.ndarray, length: int, implausible_uv
     """Flat, clipped and implausible as (3, channel, window): 0, 1, or NaN where not wholly recorded."""
     low, high = _extremes(x, starts, length)
     spread = high - low
-    held = _samples_held(x, starts, length, low, high, spread >= _CLIPPING_SWING_UV)
+    held = np.zeros(spread.shape, np.int64)
+    for channel, samples in enumerate(x):
+        wanted = np.flatnonzero(spread[channel] >= _CLIPPING_SWING_UV)
+        counts = np.zeros(len(wanted), np.int64)
+        _count_held(samples, starts[wanted], length, low[channel, wanted], high[channel, wanted], counts)
+        held[channel, wanted] = counts
     clipped = held >= max(_FEWEST_CLIPPED, _CLIPPED_SHARE * length)
     flags = np.stack([spread < FLAT_UV, clipped, spread > implausible_uv]).astype(np.float32)
     flags[:, np.isnan(spread)] = np.nan
@@ -41,19 +47,14 @@ def _extremes(x: np.ndarray, starts: np.ndarray, length: int) -> tuple[np.ndarra
     return reduced(np.minimum), reduced(np.maximum)
 
 
-@numba.njit(cache=True, nogil=True)
-def _samples_held(
-    x: np.ndarray, starts: np.ndarray, length: int, low: np.ndarray, high: np.ndarray, wanted: np.ndarray
-) -> np.ndarray:
+@kernel()
+def _count_held(
+    x: np.ndarray, starts: np.ndarray, length: int, low: np.ndarray, high: np.ndarray, held: np.ndarray
+) -> None:
     """How many samples repeat their predecessor at the window's minimum or maximum."""
-    held = np.zeros(low.shape, np.int64)
-    for channel in range(len(x)):
-        for window, start in enumerate(starts):
-            if wanted[channel, window]:
-                earlier = x[channel, start : start + length - 1]
-                later = x[channel, start + 1 : start + length]
-                bottom, top, count = low[channel, window], high[channel, window], 0
-                for i in range(len(later)):
-                    count += (later[i] == earlier[i]) & ((later[i] == bottom) | (later[i] == top))
-                held[channel, window] = count
-    return held
+    for window in range(len(starts)):
+        start, bottom, top, count = starts[window], low[window], high[window], 0
+        for i in range(np.uint64(start), np.uint64(start + length - 1)):
+            later = x[i + np.uint64(1)]
+            count += (later == x[i]) & ((later == bottom) | (later == top))
+        held[window] = count

@@ -1,13 +1,13 @@
 """Welch's spectrum and the measures of its bands."""
 
-import numba
 import numpy as np
 import scipy
 
+from seizdask.dsp.compiling import kernel
 from seizdask.dsp.pac import Bands
 
 SEGMENT_S = 4
-_SAMPLES_PER_BATCH = 1 << 18
+_SAMPLES_PER_BATCH = 1 << 16
 
 
 def welch_frequencies(length: int, rate_hz: int) -> np.ndarray:
@@ -23,11 +23,13 @@ def welch(x: np.ndarray, starts: np.ndarray, length: int, rate_hz: int) -> np.nd
     """
     segment = min(length, SEGMENT_S * rate_hz)
     offsets = np.arange(0, length - segment + 1, segment - segment // 2)
-    taper = scipy.signal.get_window("hann", segment).astype(np.float32)
-    density = np.empty((len(starts), segment // 2 + 1))
+    taper = (0.5 + 0.5 * np.cos(np.linspace(-np.pi, np.pi, segment + 1)[:-1])).astype(np.float32)
+    density = np.zeros((len(starts), segment // 2 + 1))
     batch = max(1, _SAMPLES_PER_BATCH // (segment * len(offsets)))
     for i in range(0, len(starts), batch):
-        segments = _tapered(x, np.add.outer(starts[i : i + batch], offsets).ravel(), taper)
+        firsts = np.add.outer(starts[i : i + batch], offsets).ravel()
+        segments = np.empty((len(firsts), segment), np.float32)
+        _taper(x, firsts, taper, segments)
         spectra = scipy.fft.rfft(segments, overwrite_x=True).view(np.float32)
         _sum_power(spectra.reshape(-1, len(offsets), spectra.shape[1]), density[i : i + batch])
     density[:, 1 : (segment + 1) // 2] *= 2
@@ -54,30 +56,26 @@ def whole_hertz(density: np.ndarray, frequencies: np.ndarray, rate_hz: int) -> n
     return (np.add.reduceat(density[:, : edges[-1]], edges[:-1], axis=1) / np.diff(edges)).T
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
-def _mean(x: np.ndarray) -> np.float32:
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i]
-    return np.float32(total / len(x))
+@kernel(fastmath={"reassoc"})
+def _taper(x: np.ndarray, starts: np.ndarray, taper: np.ndarray, out: np.ndarray) -> None:
+    length = np.uint64(len(taper))
+    for row in range(len(starts)):
+        start, total = np.uint64(starts[row]), 0.0
+        for i in range(length):
+            total += x[start + i]
+        mean = np.float32(total / length)
+        for i in range(length):
+            out[row, i] = (x[start + i] - mean) * taper[i]
 
 
-@numba.njit(cache=True, nogil=True)
-def _tapered(x: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> np.ndarray:
-    out = np.empty((len(starts), len(taper)), np.float32)
-    for row, start in enumerate(starts):
-        segment = x[start : start + len(taper)]
-        mean = _mean(segment)
-        for i in range(len(taper)):
-            out[row, i] = (segment[i] - mean) * taper[i]
-    return out
-
-
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _sum_power(spectra: np.ndarray, out: np.ndarray) -> None:
-    out[:] = 0
+    """Add (window, segment, real and imaginary in turn) to (window, frequency)."""
     for window in range(spectra.shape[0]):
-        total = out[window]
-        for pairs in spectra[window]:
-            for k in range(len(total)):
-                total[k] += pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1]
+        for segment in range(spectra.shape[1]):
+            for k in range(out.shape[1]):
+                real, imaginary = (
+                    spectra[window, segment, np.uint64(2 * k)],
+                    spectra[window, segment, np.uint64(2 * k + 1)],
+                )
+                out[window, k] += real * real + imaginary * imaginary

@@ -1,7 +1,8 @@
 """Count epileptiform spikes by their height, prominence and width."""
 
-import numba
 import numpy as np
+
+from seizdask.dsp.compiling import kernel, subroutine
 
 _PROMINENCE_REACH_S = 0.2
 
@@ -22,43 +23,53 @@ def spike_samples(
     """
     reach = round(_PROMINENCE_REACH_S * rate_hz)
     half_baseline = round(baseline_s * rate_hz / 2)
-    return _find(x, height_uv, width_s[0] * rate_hz, width_s[1] * rate_hz, reach, half_baseline)
+    inner = x[1:-1]
+    is_top = (inner > x[:-2]) & (inner >= x[2:])
+    if not half_baseline:
+        is_top &= inner >= x.dtype.type(height_uv)
+    tops = np.flatnonzero(is_top) + 1
+    count = _keep_spikes(x, tops, float(height_uv), width_s[0] * rate_hz, width_s[1] * rate_hz, reach, half_baseline)
+    return tops[:count]
 
 
-@numba.njit(cache=True, nogil=True)
-def _find(x: np.ndarray, height: float, narrowest: float, widest: float, reach: int, half_baseline: int) -> np.ndarray:
-    found = []
-    floor = -np.inf if half_baseline else height
-    for rise in range(1, len(x) - 1):
+@kernel()
+def _keep_spikes(
+    x: np.ndarray, tops: np.ndarray, height: float, narrowest: float, widest: float, reach: int, half_baseline: int
+) -> int:
+    """`tops` are where the signal stops rising. The spikes' peaks overwrite the first of them, and are counted."""
+    count, last = 0, len(x) - 1
+    for rise in tops:
         top = x[rise]
-        if top < floor or x[rise - 1] >= top or x[rise + 1] > top:
-            continue
         fall = rise + 1
-        while fall < len(x) - 1 and x[fall] == top:
+        while fall < last and x[fall] == top:
             fall += 1
         if x[fall] >= top:
             continue
         peak = (rise + fall - 1) // 2  # the middle of a plateau
-        left, left_base = _base(x, peak, max(0, peak - reach), -1)
+        left, left_base = _base(x, peak, peak - reach if peak > reach else 0, -1)
         if np.float64(top) - left < height:
             continue
-        right, right_base = _base(x, peak, min(len(x) - 1, peak + reach), 1)
-        prominence = np.float64(top) - max(left, right)
+        right, right_base = _base(x, peak, peak + reach if peak + reach < last else last, 1)
+        prominence = np.float64(top) - (left if left > right else right)
         if prominence < height:
             continue
         level = top - prominence / 2
         width = _crossing(x, peak, right_base, 1, level) - _crossing(x, peak, left_base, -1, level)
         if not narrowest <= width <= widest:
             continue
+        baseline = 0.0
         if half_baseline:
-            around = x[max(0, peak - half_baseline) : peak + half_baseline + 1].astype(np.float64)
-            if top - around.mean() < height:
-                continue
-        found.append(peak)
-    return np.array(found, np.int64)
+            around = x[peak - half_baseline if peak > half_baseline else 0 : peak + half_baseline + 1]
+            for value in around:
+                baseline += value
+            baseline /= len(around)
+        if top - baseline >= height:
+            tops[count] = peak
+            count += 1
+    return count
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _base(x: np.ndarray, peak: int, limit: int, direction: int) -> tuple[float, int]:
     """The lowest value on one side before the signal tops the peak, and its position."""
     lowest, at = x[peak], peak
@@ -70,7 +81,7 @@ def _base(x: np.ndarray, peak: int, limit: int, direction: int) -> tuple[float, 
     return np.float64(lowest), at
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _crossing(x: np.ndarray, peak: int, base: int, direction: int, level: float) -> float:
     i = peak
     while i != base and x[i] > level:

@@ -3,12 +3,12 @@ import pytest
 from scipy import signal
 from scipy.signal import butter
 
-from seizdask.dsp.pac import _poles, modulation_index
+from seizdask.dsp.pac import _gain, _poles, modulation_index
 from tests.support import reference
 from tests.support.reference import BANDS, brown_noise
 
 
-@pytest.mark.parametrize("rate", [256, 500])
+@pytest.mark.parametrize("rate", [200, 256, 500])
 def test_agrees_with_scipy(rate):
     x, starts = brown_noise((1, 600 * rate)), np.arange(60, 510, 15) * rate
     x *= signal.windows.tukey(x.size, 0.1)  # or SciPy's circular Hilbert transform rings from the ends
@@ -53,3 +53,10 @@ def test_more_bands_than_vector_lanes():
 def test_the_poles_are_scipys(band, rate_hz):
     expected = butter(5, band, "bandpass", fs=rate_hz, output="zpk")[1]
     np.testing.assert_allclose(np.sort(np.abs(_poles(band, rate_hz))), np.sort(np.abs(expected)), atol=1e-12)
+
+
+@pytest.mark.parametrize(("band", "rate_hz"), [((0.5, 4), 256), ((30, 80), 200), ((4, 8), 5000)])
+def test_the_gain_is_scipys(band, rate_hz):
+    frequencies = np.linspace(0, rate_hz / 2, 5001)
+    response = signal.freqz_sos(butter(5, band, "bandpass", fs=rate_hz, output="sos"), frequencies, fs=rate_hz)[1]
+    np.testing.assert_allclose(_gain(band, frequencies, rate_hz), abs(response) ** 2, atol=1e-9)

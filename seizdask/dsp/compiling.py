@@ -1,0 +1,18 @@
+"""How the kernels are compiled.
+
+That is part of the first run after an installation. So a kernel is plain loops over arrays that its caller
+allocates: each NumPy function, list or assignment to a slice in it would be compiled too, for up to seconds.
+"""
+
+from typing import Any
+
+import numba
+
+
+def kernel(**options: Any) -> Any:
+    return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+
+
+def subroutine(**options: Any) -> Any:
+    """For what only kernels call. It is cached as a part of them."""
+    return numba.extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)
