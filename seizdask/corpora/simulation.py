@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ import scipy
 
 from seizdask.corpora.formats.chbmit import CHANNELS
 from seizdask.corpora.scan import SIMULATED_MARK
+from seizdask.dsp.compiling import kernel
 from seizdask.errors import SeizdaskError, listing
 from seizdask.progress import progress
 from seizdask.timeline import HOUR_S
@@ -25,6 +27,7 @@ _PLANTED_S = 40 * 60
 _APART_S = 80 * 60
 _THREADS = 4
 _FILE_GAP_S = 4
+_STEADY = 8  # samples for which a wandering frequency holds
 _DRIFT_S = 1500  # the width of the smoothing that makes the drift slow
 _SPIKE = (260 * np.hanning(21)).astype(np.float32)  # 39 ms wide at half height
 _MARK_TEXT = "Every signal here was made by seizdask.simulate. None of it comes from a patient.\n"
@@ -78,9 +81,29 @@ def simulate(
 
 
 def _wandering_cosine(rng: np.random.Generator, hertz: float, jitter: float) -> np.ndarray:
-    steps = 2 * np.pi * hertz / _RATE_HZ + jitter * rng.standard_normal(HOUR_S * _RATE_HZ // 8)
-    turns = np.cumsum(np.repeat(steps / (2 * np.pi), 8))
-    return np.cos(np.float32(2 * np.pi) * (turns - np.floor(turns)).astype(np.float32))
+    """An hour, as (second, sample)."""
+    steps = 2 * np.pi * hertz / _RATE_HZ + jitter * rng.standard_normal(HOUR_S * _RATE_HZ // _STEADY)
+    phase = np.empty((len(steps), _STEADY), np.float32)
+    _advance(steps / (2 * np.pi), phase)
+    return np.cos(phase, out=phase).reshape(HOUR_S, _RATE_HZ)
+
+
+@kernel()
+def _advance(turns_per_sample: np.ndarray, phase: np.ndarray) -> None:
+    turns = 0.0
+    for row in range(len(phase)):
+        for i in range(_STEADY):
+            turns += turns_per_sample[row]
+            phase[row, i] = np.float32(2 * np.pi) * np.float32(turns - math.floor(turns))
+
+
+@kernel()
+def _redden(noise: np.ndarray) -> None:
+    """y[i] = 4 x[i] + 0.96 y[i − 1], in place."""
+    level = np.float32(0)
+    for i in range(len(noise)):
+        level = np.float32(4) * noise[i] + np.float32(0.96) * level
+        noise[i] = level
 
 
 class _Patient:
@@ -119,10 +142,17 @@ class _Patient:
     def _channel(self, channel: int, hour: int) -> np.ndarray:
         rng = np.random.default_rng([*self.seed, channel, hour, 1])
         within, n = slice(hour * HOUR_S, (hour + 1) * HOUR_S), HOUR_S * _RATE_HZ
-        coupling, power = (np.repeat(self.levels[k][channel, within].astype(np.float32), _RATE_HZ) for k in CHANGES[:2])
-        x = scipy.signal.lfilter(*np.array([[4, 0], [1, -0.96]], np.float32), rng.standard_normal(n, np.float32))
+        coupling, power = (self.levels[kind][channel, within, None].astype(np.float32) for kind in CHANGES[:2])
+        x = rng.standard_normal(n, np.float32)
+        _redden(x)
         beta = _wandering_cosine(rng, 18, 0.04)
-        x += 12 * beta + (5 + 3 * power) * (1 + (0.1 + 0.6 * coupling) * beta) * _wandering_cosine(rng, 55, 0.05)
+        rhythms = (0.1 + 0.6 * coupling) * beta
+        rhythms += 1
+        rhythms *= 5 + 3 * power
+        rhythms *= _wandering_cosine(rng, 55, 0.05)
+        beta *= 12
+        rhythms += beta
+        x += rhythms.ravel()
         per_second = (
             0.03
             + 0.3 * self.levels["spikes"][channel, within] ** 3
@@ -133,9 +163,9 @@ class _Patient:
             (seconds * _RATE_HZ + rng.integers(_RATE_HZ - len(_SPIKE), size=len(seconds)))[:, None]
             + np.arange(len(_SPIKE))
         ] += _SPIKE
-        ictal = np.flatnonzero(np.repeat(self.ictal[within], _RATE_HZ))
+        ictal = (np.flatnonzero(self.ictal[within])[:, None] * _RATE_HZ + np.arange(_RATE_HZ)).ravel()
         x[ictal] += 140 * scipy.signal.sawtooth(2 * np.pi * 3.5 * ictal / _RATE_HZ + channel, 0.8)
-        return np.clip(x, -800, 800)
+        return np.clip(x, -800, 800, out=x)
 
     def write_hour(self, hour: int) -> str:
         """Returns the file's entry in the summary."""
