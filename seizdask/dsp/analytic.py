@@ -15,6 +15,7 @@ from seizdask.dsp.simd import WIDTH, aligned_zeros, load, repeat, store
 
 _NO_GAIN = 1e-10  # a thousandth of float32's rounding
 _FINE = 64
+_SIDE_BY_SIDE = 16
 
 
 def _unit(turns: np.ndarray) -> np.ndarray:
@@ -30,10 +31,12 @@ class FilterBank:
     def __init__(self, gains: np.ndarray) -> None:
         self.size = 2 * (gains.shape[1] - 1)
         points, lanes = self.size // WIDTH, np.arange(WIDTH)
-        self._gains = np.repeat(gains[:, :-1], 2, axis=1).astype(np.float32)
+        self._gains = gains[:, :-1].astype(np.float32)
         passing = gains[:, :-1].reshape(len(gains), -1, points).max(2) > _NO_GAIN
         self._folds = [(int(row.argmax()), len(row) - int(row[::-1].argmax())) for row in passing]
         self._bit_reversed = np.arange(points).reshape([2] * (points.bit_length() - 1)).T.ravel()
+        # Points that are far apart land side by side. Taken in plain order, they would all compete for one cache set.
+        self._pairs = np.arange(0, points, 2).reshape(min(_SIDE_BY_SIDE, points // 2), -1).T.ravel()
         self._fold_turns = _unit(np.outer(np.arange(WIDTH // 2), lanes) / WIDTH)
         # wᵏˡ is the product of two of these. A table of them all would push the samples out of the cache.
         self._lane_turns = _unit(np.outer(np.r_[:_FINE, 0:points:_FINE], lanes) / self.size)
@@ -44,15 +47,17 @@ class FilterBank:
         if spectrum.shape != (self.size // 2 + 1,) or out.shape != (2, self.size):
             raise ValueError(f"The frames have {self.size} samples.")
         first, last = self._folds[band]
-        passed = slice(2 * first * self.size // WIDTH, 2 * last * self.size // WIDTH)
-        filtered = spectrum.view(np.float32)[passed] * self._gains[band, passed]
-        _fold(filtered, self._bit_reversed, self._fold_turns[first:last], self._lane_turns, *out)
+        passed = slice(first * self.size // WIDTH, last * self.size // WIDTH)
+        values, gain = spectrum[passed].view(np.float32), self._gains[band, passed]
+        _fold(values, gain, self._pairs, self._bit_reversed, self._fold_turns[first:last], self._lane_turns, *out)
         _transform(self._twiddles, *out)
 
 
 @kernel()
 def _fold(
     spectrum: np.ndarray,
+    gain: np.ndarray,
+    pairs: np.ndarray,
     order: np.ndarray,
     fold_turns: np.ndarray,
     lane_turns: np.ndarray,
@@ -60,15 +65,18 @@ def _fold(
     imaginary: np.ndarray,
 ) -> None:
     zero = load(lane_turns, 0) - load(lane_turns, 0)
-    for k in range(0, len(order), 2):  # two at a time, which share the loads of the turns
-        re0, im0, re1, im1, at = zero, zero, zero, zero, 2 * k
+    for k in pairs:  # two at a time, which share the loads of the turns
+        re0, im0, re1, im1, at = zero, zero, zero, zero, k
         for fold in range(len(fold_turns)):
             cos, sin = load(fold_turns, 2 * WIDTH * fold), load(fold_turns, 2 * WIDTH * fold + WIDTH)
-            x, y = repeat(spectrum, at), repeat(spectrum, at + 1)
+            x, y = repeat(spectrum, 2 * at) * repeat(gain, at), repeat(spectrum, 2 * at + 1) * repeat(gain, at)
             re0, im0 = re0 + (x * cos - y * sin), im0 + (x * sin + y * cos)
-            x, y = repeat(spectrum, at + 2), repeat(spectrum, at + 3)
+            x, y = (
+                repeat(spectrum, 2 * at + 2) * repeat(gain, at + 1),
+                repeat(spectrum, 2 * at + 3) * repeat(gain, at + 1),
+            )
             re1, im1 = re1 + (x * cos - y * sin), im1 + (x * sin + y * cos)
-            at += 2 * len(order)
+            at += len(order)
         for point, re, im in ((k, re0, im0), (k + 1, re1, im1)):
             fine, coarse = 2 * WIDTH * (point % _FINE), 2 * WIDTH * (_FINE + point // _FINE)
             x, y = load(lane_turns, fine), load(lane_turns, fine + WIDTH)

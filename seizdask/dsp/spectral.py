@@ -7,7 +7,7 @@ from seizdask.dsp.compiling import kernel
 from seizdask.dsp.pac import Bands
 
 SEGMENT_S = 4
-_SAMPLES_PER_BATCH = 1 << 16
+_SAMPLES_PER_BATCH = 1 << 17
 
 
 def welch_frequencies(length: int, rate_hz: int) -> np.ndarray:
@@ -33,7 +33,8 @@ def welch(x: np.ndarray, starts: np.ndarray, length: int, rate_hz: int) -> np.nd
         spectra = scipy.fft.rfft(segments, overwrite_x=True).view(np.float32)
         _sum_power(spectra.reshape(-1, len(offsets), spectra.shape[1]), density[i : i + batch])
     density[:, 1 : (segment + 1) // 2] *= 2
-    return density / (len(offsets) * rate_hz * np.square(taper, dtype=float).sum())
+    density /= len(offsets) * rate_hz * np.square(taper, dtype=float).sum()
+    return density
 
 
 def band_measures(density: np.ndarray, frequencies: np.ndarray, bands: Bands) -> np.ndarray:
