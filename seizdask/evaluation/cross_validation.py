@@ -52,7 +52,7 @@ def shuffled(candidate: Candidate, patient: str, training: Training, resumed: Re
         folds[test] = number
         record = {"patient": patient, "fold": number, "status": "ok", "n_train": len(train), "n_test": len(test)}
         curve = found.loss_curves.get(int(test[0]))
-        chosen = {"settings": json.dumps(found.settings), "chosen_by": "test folds (leaky)"}
+        chosen = {"settings": json.dumps(found.settings, default=str), "chosen_by": "test folds (leaky)"}
         records.append(
             record | chosen | _of(candidate, training.model) | {"loss_curve": json.dumps(curve) if curve else ""}
         )
@@ -130,7 +130,7 @@ def _fit_record(fitted: Fitted) -> Row:
     learnt = {name: getattr(final, attribute) for name, attribute in fitted.model.kind.reported.items()}
     return _of(fitted.candidate, fitted.model) | {
         "n_train": fitted.n_train,
-        "settings": json.dumps(fitted.settings | learnt),
+        "settings": json.dumps(fitted.settings | learnt, default=str),
         "chosen_by": fitted.chosen_by,
         "inner_auc": fitted.inner_auc,
         "base_rate": fitted.base_rate,

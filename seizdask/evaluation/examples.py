@@ -26,6 +26,7 @@ from seizdask.timeline import EPSILON_S, Spans
 Maps = LiveMaps | StoredMaps
 _VALUES_PER_BATCH = 1 << 23
 _SECONDS_PER_LIVE_BATCH = 1800
+_SAMPLES_PER_LIVE_BATCH = 12 << 20
 # Searches of one input at several horizons, and folds over patients, read the same values again.
 _LOADED: LRUCache[str, Examples] = LRUCache(1 << 28, getsizeof=lambda examples: examples.nbytes)
 _LOADING = threading.Lock()
@@ -55,11 +56,17 @@ class Examples:
         for part in np.split(rows, edges) if len(rows) else ():
             if model.layout == "sequence":
                 yield self._sequences(part, history, within)
+            elif model.layout == "shaped":
+                assert self.maps
+                yield (values := self._map(part)).reshape(*values.shape[:2], *_own_shape(self.input, self.maps.rate_hz))
             else:
                 yield self._flat(part) if model.layout == "flat" else self._map(part)
 
     def _live_edges(self, rows: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(np.diff(self.starts[rows] // _SECONDS_PER_LIVE_BATCH)) + 1
+        assert self.maps
+        samples = len(self.maps.channels) * self.maps.rate_hz * self.input.window_s
+        span_s = min(_SECONDS_PER_LIVE_BATCH, self.input.step_s * max(1, _SAMPLES_PER_LIVE_BATCH // samples))
+        return np.flatnonzero(np.diff(self.starts[rows] // span_s)) + 1
 
     def holding(self, rows: np.ndarray, cleanup: ExitStack) -> Examples:
         """With the values of these rows computed now, and kept on disk if they are many."""
@@ -173,6 +180,22 @@ def value_names(wanted: Input, rate_hz: int) -> tuple[list[str], list[str]]:
     endings = ["", *(f", mean of {span_name(span_s)}" for span_s in wanted.trailing_s)]
     own, common = ([name + ending for ending in endings for name in names[kind]] for kind in (True, False))
     return own, common + [label for name in wanted.timeline for label in TIMELINE_INPUTS[name].labels(wanted)]
+
+
+def _own_shape(wanted: Input, rate_hz: int) -> tuple[int, ...]:
+    """Of one channel's values: the feature's own dimensions, or one long one where several things are joined."""
+    if len(wanted.terms) == 1 and not (wanted.timeline or wanted.trailing_s):
+        (term,) = wanted.terms
+        coords, dims = term.feature.coords(rate_hz), term.feature.variable(term.variable).own_dims
+        return tuple(len(coords[dim]) for dim in dims[len(term.selection) :]) or (1,)
+    return (sum(map(len, value_names(wanted, rate_hz))),)
+
+
+def example_shape(wanted: Input, layout: str, n_channels: int, rate_hz: int) -> tuple[int, ...]:
+    """As a model whose layout is "flat" or "shaped" gets it."""
+    own, common = value_names(wanted, rate_hz)
+    n_channels = len(wanted.channels or ()) or n_channels if own else 1
+    return (n_channels * len(own) + len(common),) if layout == "flat" else (n_channels, *_own_shape(wanted, rate_hz))
 
 
 def values_key(case: Case, wanted: Input, quality: QualityRule | None) -> str:

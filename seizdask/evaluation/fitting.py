@@ -16,6 +16,7 @@ from sklearn.linear_model import LogisticRegression
 from seizdask.evaluation.examples import Examples
 from seizdask.evaluation.settings import Input, Training
 from seizdask.keys import seed_for
+from seizdask.models.loading import load_estimator
 from seizdask.models.model import Model, class_probabilities
 from seizdask.models.search import Found, Split, search
 from seizdask.models.spool import gather
@@ -178,7 +179,7 @@ def tested_rows(candidate: Candidate, patient: str, examples: Examples, test: Sp
 def fit_fold(candidates: Sequence[Candidate], fold: Fold, training: Training, alarms: AlarmRule) -> Fitted:
     """Of several candidates, the one with the best AUC over the inner folds is fitted."""
     if trained := (model := training.model).trained:
-        loaded = model.load_estimator(), model.first_candidate, "saved model"
+        loaded = load_estimator(model), model.first_candidate, "saved model"
         return Fitted(candidates[0], model, *loaded, np.nan, 0, np.nan, trained.calibration, alarms.threshold or 0.5)
     tried: list[tuple[float, Candidate, Sample, dict[int, Split], Found | None]] = []
     with ExitStack() as cleanup:
@@ -192,7 +193,11 @@ def fit_fold(candidates: Sequence[Candidate], fold: Fold, training: Training, al
             inner = _inner_splits(sample, fold, candidate.input.window_s)
             # Even with nothing to choose, the inner folds' votes are needed to calibrate the risk.
             model = candidate.trained(training).model
-            found = search(model, sample.X, sample.y, list(inner.values()), training.seed) if inner else None
+            found = (
+                search(model, sample.X, sample.y, list(inner.values()), training.seed, are_inner=True)
+                if inner
+                else None
+            )
             tried.append((_inner_auc(sample, found), candidate, sample, inner, found))
             # Only the best so far is kept; of equals, the first.
             tried = [max(tried, key=lambda attempt: np.nan_to_num(attempt[0], nan=-1))]

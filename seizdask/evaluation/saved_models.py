@@ -15,6 +15,7 @@ from seizdask.features.base import Cleaning, Feature
 from seizdask.features.cleaning import artefacts_from
 from seizdask.features.description import described_feature
 from seizdask.models import archive
+from seizdask.models.grid import from_plain
 from seizdask.models.model import Model, Trained
 from seizdask.plugins import Plugin
 from seizdask.scoring.alarms import AlarmRule
@@ -52,7 +53,7 @@ def load_model(path: Path, plugins: Sequence[Plugin] = (), cure: str = "Name its
             return value
         if not (plugin := next((p for p in plugins if str(p) == value["plugin"]), None)):
             raise SeizdaskError(f"{path} needs the plug-in {value['plugin']}, and carries no code. {cure}")
-        if plugin.digest != value["digest"]:
+        if value["digest"] not in (plugin.reach, plugin.digest):  # format 1 has the second
             raise SeizdaskError(
                 f"{plugin} was edited after {path} was saved. Restore it, or run the job again for a new model."
             )
@@ -79,7 +80,8 @@ def load_model(path: Path, plugins: Sequence[Plugin] = (), cure: str = "Name its
         )
         people = tuple(map(str, stored.get("people", stored["patients"])))
         trained = Trained(path, digest, people, (float(slope), float(intercept)))
-        model = Model(own(stored["model"]), tuple((key, [value]) for key, value in stored["settings"].items()), trained)
+        grid = tuple((key, [from_plain(value, own)]) for key, value in stored["settings"].items())
+        model = Model(own(stored["model"]), grid, trained)
         model.check_installed()
         return SavedModel(
             model=model,

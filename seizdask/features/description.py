@@ -17,7 +17,7 @@ KINDS: dict[str, type[Feature]] = FEATURES | {Custom.kind: Custom, Tabulated.kin
 
 def describe_plugin(value: Any) -> Any:
     """A plug-in is named, never carried."""
-    return {"plugin": str(value), "digest": value.digest} if isinstance(value, Plugin) else value
+    return {"plugin": str(value), "digest": value.reach} if isinstance(value, Plugin) else value
 
 
 def describe_feature(feature: Feature) -> dict[str, Any]:

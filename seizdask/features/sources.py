@@ -102,6 +102,10 @@ class StoredMaps:
     def channels(self) -> tuple[str, ...]:
         return self.patient.signal.channels
 
+    @property
+    def rate_hz(self) -> int:
+        return self.patient.signal.rate_hz
+
     def recorded_windows(self, window_s: float, step_s: float) -> np.ndarray:
         return whole_windows(self.patient.signal.recorded, self.patient.signal.rate_hz, window_s, step_s)
 

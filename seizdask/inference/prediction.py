@@ -23,6 +23,7 @@ from seizdask.features.conversion import quantise
 from seizdask.features.custom import Custom
 from seizdask.features.sources import LiveMaps, TableValues
 from seizdask.inference.new_data import NewData
+from seizdask.models.loading import load_estimator
 from seizdask.scoring.alarms import Forecast
 from seizdask.scoring.events import detections
 from seizdask.scoring.folds import ALWAYS
@@ -34,7 +35,7 @@ OWN_COLUMNS = ("time", "end_time", "probability", "risk", "firing_power", "alarm
 
 def apply(saved: SavedModel, data: NewData) -> pd.DataFrame:
     """A row for each window. `time` is its start, and an alarm falls at its end."""
-    estimator, known, parts = saved.model.load_estimator(), histories(data.recordings, seizures_table(data.corpus)), {}
+    estimator, known, parts = load_estimator(saved.model), histories(data.recordings, seizures_table(data.corpus)), {}
     clocks = dict(iter(data.recordings.groupby("patient")[["start_s", "time_of_day_s"]]))
     for patient, tables in data.values(saved):
         recordings, past = data.corpus.by_patient[patient], Past(known[patient], clocks[patient].to_numpy())

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from seizdask.evaluation.examples import example_shape
 from seizdask.evaluation.search import Search, warnings_kept
 from seizdask.evaluation.settings import Input
 from seizdask.features.cleaning import load_artefacts
 from seizdask.features.description import describe_feature, describe_plugin
+from seizdask.features.sources import Patient
 from seizdask.models.archive import pack
+from seizdask.models.grid import as_plain
+from seizdask.scoring.labels import CLASSES
 from seizdask.store import files
 from seizdask.store.folder import StudyFolder
 from seizdask.store.workspace import Workspace
@@ -30,15 +35,26 @@ class FinalFit:
 
     def run(self, workspace: Workspace) -> None:
         from seizdask.evaluation.fitting import CannotFit, fit_fold
+        from seizdask.models.loading import why_unloadable
 
         search, warned, digest = self.search, list[str](), None
         fold = search.protocol.final_fold(search.splitting)
         with warnings_kept(warned), contextlib.suppress(CannotFit):
             fitted = fit_fold(search.candidates(workspace), fold, search.training, search.alarms)
+            size = _size(fitted, next(iter(search.cases.values())).patient)
+            if why := why_unloadable(fitted.model, fitted.settings, fitted.estimator, size):
+                warnings.warn(f"{fitted.model.source} cannot be saved, so models/ lacks it: {why}", stacklevel=1)
+                raise CannotFit
             packed = pack(_describe(search, fitted, workspace.folder), fitted.estimator)
             workspace.write(workspace.folder.kept / f"{search.key}.model", packed)
             digest = files.digest(packed)
         workspace.keep(search.key, {"warnings": warned, "digest": digest})
+
+
+def _size(fitted: Fitted, patient: Patient) -> tuple[int, int]:
+    """The numbers of values and of classes."""
+    (n_values,) = example_shape(fitted.candidate.input, "flat", len(patient.signal.channels), patient.signal.rate_hz)
+    return n_values, len(CLASSES[fitted.candidate.rules.task])
 
 
 def _describe(search: Search, fitted: Fitted, folder: StudyFolder) -> dict[str, Any]:
@@ -50,7 +66,8 @@ def _describe(search: Search, fitted: Fitted, folder: StudyFolder) -> dict[str, 
         "patients": list(search.cases),
         "people": sorted({name for patient, case in search.cases.items() for name in (patient, case.person)}),
         "model": describe_plugin(fitted.model.source),
-        "settings": fitted.settings,
+        "settings": as_plain(fitted.settings, describe_plugin),
+        "size": _size(fitted, patient),
         "channels": patient.signal.channels,
         "unused_channels": _unused_channels(fitted.candidate, list(search.cases), patient.signal.channels),
         "rate_hz": patient.signal.rate_hz,

@@ -5,6 +5,7 @@ Scalars stay text until a key's type says otherwise, so a patient `010` is not e
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -38,7 +39,9 @@ def typed(value: Any) -> Any:
         return int(value)
     if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", value):
         return float(value)
-    return {"true": True, "false": False, "none": None}.get(value.lower(), str(value))
+    return {"true": True, "false": False, "none": None, ".inf": math.inf, "-.inf": -math.inf}.get(
+        value.lower(), str(value)
+    )
 
 
 def dotted(key: Key) -> str:

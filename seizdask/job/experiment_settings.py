@@ -20,6 +20,7 @@ from seizdask.job.inputs import MOST_INPUTS, expand
 from seizdask.job.job_features import JobFeatures
 from seizdask.job.saved_experiments import input_of
 from seizdask.job.spec import ExperimentSpec
+from seizdask.models.grid import with_plugins
 from seizdask.models.model import MOST_CANDIDATES, Model
 from seizdask.models.registry import MODELS, Grid
 from seizdask.plugins import find_plugin
@@ -128,8 +129,14 @@ class ExperimentResolver:
             raise self._error(f"grid.{key}", "the list is empty. Give at least one value, or leave the key out.")
         return list({repr(value): value for value in (given if isinstance(given, list) else [given])}.values())
 
+    def _with_plugins(self, key: str, values: list[Any]) -> list[Any]:
+        try:
+            return with_plugins(values, self.folder)
+        except SeizdaskError as error:
+            raise self._error(f"grid.{key}", error) from None
+
     def _with_grid(self, plain: Model, grid: Grid) -> Model:
-        model = Model(plain.source, tuple(grid.items()))
+        model = Model(plain.source, tuple((key, self._with_plugins(key, values)) for key, values in grid.items()))
         if model.n_candidates > MOST_CANDIDATES:
             raise self._error(
                 "grid", f"it has {model.n_candidates:,} candidates, and the limit is {MOST_CANDIDATES:,}. Thin it."
@@ -199,7 +206,8 @@ class ExperimentResolver:
             if not model.kind.streams and not all(feature.stored for feature in features):
                 able = listing(f"`{kind.name}`" for kind in MODELS.values() if kind.streams)
                 raise self._error(
-                    "inputs", f"{wanted.name} is too large to hold, and only {able} streams it. Use `spectrum`."
+                    "inputs",
+                    f"{wanted.name} is too large to hold. Only {able} and your own networks stream it. Use `spectrum`.",
                 )
             if (only := model.kind.only_feature) and (
                 [feature.kind for feature in features] != [only] or wanted.timeline

@@ -22,6 +22,7 @@ from seizdask.job.job_features import JobFeatures
 from seizdask.job.saved_experiments import is_saved_model, saved_models
 from seizdask.job.spec import ExperimentSpec, JobSpec
 from seizdask.job.validation import validated
+from seizdask.models.grid import plugins_in, with_plugins
 from seizdask.plugins import Plugin, find_plugin
 from seizdask.store.paths import locate
 from seizdask.text import read_text
@@ -46,7 +47,7 @@ class Job:
     @property
     def plugins(self) -> list[Plugin]:
         used: list[object] = [feature.function for feature in self.features.values() if isinstance(feature, Custom)]
-        used += [model.source for experiment in self.experiments for model in experiment.models]
+        used += [plugin for experiment in self.experiments for model in experiment.models for plugin in model.plugins]
         return list(dict.fromkeys(item for item in used if isinstance(item, Plugin)))
 
 
@@ -172,14 +173,10 @@ def _plugins_in(document: Document, folder: Path) -> list[Plugin]:
     keys = document.data or {}
     features = keys["features"].values() if isinstance(keys.get("features"), dict) else ()
     named = [own.get("use") for own in features if isinstance(own, dict)]
-    named += [
-        name for own in listed(keys.get("experiments")) if isinstance(own, dict) for name in listed(own.get("model"))
-    ]
-    return [
-        find_plugin(name, folder)
-        for name in named
-        if isinstance(name, str) and ":" in name and not is_saved_model(name)
-    ]
+    experiments = [own for own in listed(keys.get("experiments")) if isinstance(own, dict)]
+    named += [name for own in experiments for name in listed(own.get("model"))]
+    found = [find_plugin(n, folder) for n in named if isinstance(n, str) and ":" in n and not is_saved_model(n)]
+    return [*found, *plugins_in(with_plugins([own.get("grid") for own in experiments], folder))]
 
 
 def _path(document: Document, at: Key, text: str, folder: Path) -> Path:

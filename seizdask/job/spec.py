@@ -220,12 +220,19 @@ class PublishedSpec(Section):
     seizure_sensitivity: Share | None = None
 
 
+def _numbered(value: Any) -> Any:
+    """Within a grid's value, a key that is a whole number becomes one: the classes of a `class_weight`, say."""
+    if isinstance(value, dict):
+        return {int(k) if re.fullmatch(r"-?\d{1,9}", str(k)) else k: _numbered(item) for k, item in value.items()}
+    return list(map(_numbered, value)) if isinstance(value, list) else value
+
+
 class ExperimentSpec(Section):
     name: Annotated[Text, Field(max_length=80)] | None = None
     task: Annotated[str, one_of(CLASSES)] = "prediction"
     model: Annotated[Names, ALONE_IF_ONE, Field(max_length=20)] = ["forest"]
     inputs: Names | None = None
-    grid: Annotated[dict[str, Any], BeforeValidator(typed)] | None = None
+    grid: Annotated[dict[str, Annotated[Any, BeforeValidator(_numbered)]], BeforeValidator(typed)] | None = None
     sph: Annotated[list[Duration], AS_LIST, DISTINCT, Field(min_length=1, max_length=100)] = [300.0]
     protocols: Annotated[list[Annotated[str, one_of(PROTOCOLS)]], AS_LIST, DISTINCT, Field(min_length=1)] = [
         "seizure", "patient",

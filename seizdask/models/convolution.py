@@ -1,74 +1,152 @@
-"""A 5 × 5 convolution of one plane, ReLU and 2 × 2 mean pooling in one pass, and its gradient.
+"""Zhou's CNN on a CPU: its convolution, ReLU and pooling in one pass, and its gradients written out.
 
-PyTorch's CPU kernels are made for many planes. With one, they spend most of their time moving the maps through memory.
+PyTorch's kernels are made for many planes. With one, its time goes to moving maps through memory, and to autograd.
+Here a vector holds the same value of sixteen examples, so no value ever changes its place in a vector.
 """
 
-import numba
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
+from scipy.special import expit, log_expit, softmax
+
+from seizdask.dsp.compiling import kernel, subroutine
+from seizdask.dsp.simd import WIDTH, aligned_zeros, load, repeat, store
+from seizdask.models.masks import masked, multiply_add, positive_bits
 
 KERNEL = 5
-Five = tuple[float, float, float, float, float]
-_kernel = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "nsz"})
+_POOLED = 4  # values in a mean
+_kernel = kernel(_nrt=False)
+_part = subroutine(_nrt=False, forceinline=True)
+Vectors = tuple[Any, ...]
 
 
-@numba.njit(inline="always")
-def _five(weights: np.ndarray) -> Five:
-    return weights[0], weights[1], weights[2], weights[3], weights[4]
+class Parameters(NamedTuple):
+    kernels: np.ndarray  # (map, 1, 5, 5)
+    offsets: np.ndarray
+    dense: np.ndarray  # (class, pooled value)
+    biases: np.ndarray
 
 
-@numba.njit(inline="always")
-def _dot(w: Five, line: np.ndarray, k: int) -> float:
-    return w[0] * line[k] + w[1] * line[k + 1] + w[2] * line[k + 2] + w[3] * line[k + 3] + w[4] * line[k + 4]
+class CpuPasses:
+    """It reads the module's `weights`, and writes its `gradients`, in place."""
+
+    def __init__(self, shape: Sequence[int], weights: Parameters, gradients: Parameters) -> None:
+        self._weights, self._gradients, n_maps = weights, gradients, len(weights.offsets)
+        self._planes = aligned_zeros(*shape, WIDTH)
+        self._pooled = aligned_zeros(n_maps, *((size - KERNEL + 1) // 2 for size in shape), WIDTH)
+        self._flat = self._pooled.reshape(-1, WIDTH)
+        self._active = np.zeros((*self._pooled.shape[:3], _POOLED), np.uint16)  # where ReLU let a value pass
+        self._sums = aligned_zeros(n_maps, KERNEL * KERNEL + 1, WIDTH)
+
+    def _outputs(self, x: np.ndarray) -> np.ndarray:
+        """(class, example) for up to sixteen. The columns after theirs hold nothing of use."""
+        own = self._weights
+        _side_by_side(np.ascontiguousarray(x).reshape(*x.shape[:2], -1), self._planes)
+        _forward(self._planes, own.kernels, own.offsets, self._pooled, self._active)
+        return own.dense @ self._flat / _POOLED + own.biases[:, None]
+
+    def probabilities(self, batch: np.ndarray) -> np.ndarray:
+        outputs = np.hstack([self._outputs(batch[i : i + WIDTH]) for i in range(0, len(batch), WIDTH)])
+        return softmax(log_expit(outputs[:, : len(batch)].T), axis=1)
+
+    def backpropagate(self, batch: np.ndarray, classes: np.ndarray) -> float:
+        """The sigmoids' mean squared error."""
+        found, n_classes, loss = self._gradients, len(self._weights.biases), 0.0
+        targets, n_errors = np.arange(n_classes)[:, None] == classes, n_classes * len(batch)
+        for array in (self._sums, found.dense, found.biases):
+            array.fill(0)
+        for first in range(0, len(batch), WIDTH):
+            own = slice(first, first + WIDTH)
+            sigmoids, errors = expit(self._outputs(batch[own])), np.zeros((n_classes, WIDTH), np.float32)
+            size = len(classes[own])
+            errors[:, :size] = sigmoids[:, :size] - targets[:, own]
+            loss += float(np.vdot(errors, errors))
+            slopes = errors * sigmoids * (1 - sigmoids) * (2 / n_errors)
+            found.biases[:] += slopes.sum(1)
+            slopes /= _POOLED
+            found.dense[:] += slopes @ self._flat.T
+            np.matmul(self._weights.dense.T, slopes, out=self._flat)
+            _backward(self._planes, self._pooled, self._active, self._sums)
+        totals = self._sums.sum(2)
+        found.kernels[:], found.offsets[:] = totals[:, :-1].reshape(found.kernels.shape), totals[:, -1]
+        return loss / n_errors
 
 
 @_kernel
-def forward(x: np.ndarray, weight: np.ndarray, bias: np.ndarray, pooled: np.ndarray, active: np.ndarray) -> None:
-    """x is (example, row, column) and `weight` (map, 5, 5). `active` marks where ReLU let a value pass.
+def _side_by_side(x: np.ndarray, planes: np.ndarray) -> None:
+    for row in range(x.shape[1]):
+        for example in range(len(x)):
+            for column in range(x.shape[2]):
+                planes[row, column, example] = x[example, row, column]
 
-    A map is laid out flat as x is, so that one long loop makes it. The ends of its rows hold nothing of use.
-    """
-    stride, values = x.shape[2], np.zeros(active.shape[2], np.float32)
-    for n in range(len(x)):
-        plane = x[n].ravel()
-        second, third, fourth, fifth = plane[stride:], plane[2 * stride :], plane[3 * stride :], plane[4 * stride :]
-        for m in range(len(weight)):
-            own, marks, offset = weight[m], active[n, m], bias[m]
-            a, b, c, d, e = _five(own[0]), _five(own[1]), _five(own[2]), _five(own[3]), _five(own[4])
-            for k in range(len(values) - KERNEL + 1):
-                value = _dot(a, plane, k) + _dot(b, second, k) + _dot(c, third, k) + _dot(d, fourth, k)
-                value += _dot(e, fifth, k) + offset
-                values[k] = value if value > 0 else np.float32(0)
-            for k in range(len(values)):
-                marks[k] = values[k] > 0
-            for row in range(pooled.shape[2]):
-                out, upper, lower = pooled[n, m, row], values[2 * row * stride :], values[(2 * row + 1) * stride :]
-                for k in range(len(out)):
-                    out[k] = np.float32(0.25) * (upper[2 * k] + upper[2 * k + 1] + lower[2 * k] + lower[2 * k + 1])
+
+@_part
+def _line(planes: np.ndarray, at: int) -> Vectors:
+    a, b, c = load(planes, at), load(planes, at + WIDTH), load(planes, at + 2 * WIDTH)
+    return a, b, c, load(planes, at + 3 * WIDTH), load(planes, at + 4 * WIDTH), load(planes, at + 5 * WIDTH)
+
+
+@_part
+def _add_products(left: Any, right: Any, line: Vectors, weight: np.ndarray, at: int) -> Vectors:
+    """One row of the kernel, at two neighbouring places."""
+    for j in range(KERNEL):
+        own = repeat(weight, at + j)
+        left, right = multiply_add(own, line[j], left), multiply_add(own, line[j + 1], right)
+    return left, right
 
 
 @_kernel
-def backward(x: np.ndarray, gradient: np.ndarray, active: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> None:
-    """From the `gradient` of the pooled maps, add those of the weights and biases to `weight` and `bias`."""
-    stride, spread = x.shape[2], np.zeros(active.shape[2], np.float32)
-    for n in range(len(x)):
-        plane = x[n].ravel()
-        for m in range(len(weight)):
-            for row in range(gradient.shape[2]):
-                given, upper, lower = gradient[n, m, row], spread[2 * row * stride :], spread[(2 * row + 1) * stride :]
-                for k in range(len(given)):
-                    upper[2 * k] = upper[2 * k + 1] = given[k]
-                for k in range(stride):
-                    lower[k] = upper[k]
-            marks, whole = active[n, m], np.float32(0)
-            for k in range(len(spread)):
-                spread[k] *= np.float32(0.25) * np.float32(marks[k])
-                whole += spread[k]
-            bias[m] += whole
-            for i in range(KERNEL):
-                line = plane[i * stride :]
-                a = b = c = d = e = np.float32(0)
-                for k in range(len(spread) - KERNEL + 1):
-                    a, b, c = a + spread[k] * line[k], b + spread[k] * line[k + 1], c + spread[k] * line[k + 2]
-                    d, e = d + spread[k] * line[k + 3], e + spread[k] * line[k + 4]
-                for j, value in enumerate((a, b, c, d, e)):
-                    weight[m, i, j] += value
+def _forward(planes: np.ndarray, weight: np.ndarray, bias: np.ndarray, pooled: np.ndarray, active: np.ndarray) -> None:
+    """`pooled` gets sums, not means."""
+    stride, (n_maps, rows, columns, _) = planes.shape[1] * WIDTH, pooled.shape
+    for row in range(rows):
+        for column in range(columns):
+            at = 2 * row * stride + 2 * column * WIDTH
+            for m in range(n_maps):
+                a = b = c = d = repeat(bias, m)
+                upper = _line(planes, at)
+                for i in range(KERNEL):
+                    lower = _line(planes, at + (i + 1) * stride)
+                    a, b = _add_products(a, b, upper, weight, (m * KERNEL + i) * KERNEL)
+                    c, d = _add_products(c, d, lower, weight, (m * KERNEL + i) * KERNEL)
+                    upper = lower
+                p, q, r, s = positive_bits(a), positive_bits(b), positive_bits(c), positive_bits(d)
+                bits = active[m, row, column]
+                bits[0], bits[1], bits[2], bits[3] = p, q, r, s
+                total = (masked(a, p) + masked(b, q)) + (masked(c, r) + masked(d, s))
+                store(pooled, ((m * rows + row) * columns + column) * WIDTH, total)
+
+
+@_part
+def _add_gradients(sums: Vectors, left: Any, right: Any, line: Vectors) -> Vectors:
+    return (
+        multiply_add(right, line[1], multiply_add(left, line[0], sums[0])),
+        multiply_add(right, line[2], multiply_add(left, line[1], sums[1])),
+        multiply_add(right, line[3], multiply_add(left, line[2], sums[2])),
+        multiply_add(right, line[4], multiply_add(left, line[3], sums[3])),
+        multiply_add(right, line[5], multiply_add(left, line[4], sums[4])),
+    )
+
+
+@_kernel
+def _backward(planes: np.ndarray, gradient: np.ndarray, active: np.ndarray, sums: np.ndarray) -> None:
+    """From the `gradient` of the pooled sums, add each example's for the 25 weights and the bias to `sums`."""
+    stride, (n_maps, rows, columns, _) = planes.shape[1] * WIDTH, gradient.shape
+    for m in range(n_maps):
+        zero = bias = masked(load(planes, 0), np.uint16(0))
+        s0 = s1 = s2 = s3 = s4 = zero, zero, zero, zero, zero
+        for row in range(rows):
+            for column in range(columns):
+                given, bits = load(gradient, ((m * rows + row) * columns + column) * WIDTH), active[m, row, column]
+                for half in range(2):
+                    left, right = masked(given, bits[2 * half]), masked(given, bits[2 * half + 1])
+                    at, bias = (2 * row + half) * stride + 2 * column * WIDTH, bias + (left + right)
+                    s0 = _add_gradients(s0, left, right, _line(planes, at))
+                    s1 = _add_gradients(s1, left, right, _line(planes, at + stride))
+                    s2 = _add_gradients(s2, left, right, _line(planes, at + 2 * stride))
+                    s3 = _add_gradients(s3, left, right, _line(planes, at + 3 * stride))
+                    s4 = _add_gradients(s4, left, right, _line(planes, at + 4 * stride))
+        for i, total in enumerate((*s0, *s1, *s2, *s3, *s4, bias)):
+            at = (m * sums.shape[1] + i) * WIDTH
+            store(sums, at, load(sums, at) + total)

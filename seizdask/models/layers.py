@@ -1,54 +1,51 @@
-"""The networks' layers."""
+"""The built-in networks' modules."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
 
-import numpy as np
 import torch
 from torch import nn
 
-from seizdask.models import convolution
-from seizdask.models.convolution import KERNEL
+from seizdask.models.convolution import KERNEL, CpuPasses, Parameters
 
 
-class _PooledMaps(torch.autograd.Function):
-    @staticmethod
-    def forward(context: Any, x: torch.Tensor, weight: torch.Tensor, bias: torch.Tensor) -> torch.Tensor:
-        planes = x[:, 0].contiguous().numpy()
-        rows, columns = ((size - KERNEL + 1) // 2 for size in planes.shape[1:])
-        pooled = np.empty((len(x), len(bias), rows, columns), np.float32)
-        context.planes, context.active = planes, np.empty((len(x), len(bias), 2 * rows * x.shape[3]), np.uint8)
-        convolution.forward(planes, weight.detach()[:, 0].numpy(), bias.detach().numpy(), pooled, context.active)
-        return torch.from_numpy(pooled)
+class Convolutional(nn.Sequential):
+    """5 × 5 convolution, ReLU, 2 × 2 mean pooling, and dense sigmoids that are trained on squared error.
 
-    @staticmethod
-    def backward(context: Any, gradient: torch.Tensor) -> tuple[None, torch.Tensor, torch.Tensor]:
-        weight, bias = torch.zeros(gradient.shape[1], KERNEL, KERNEL), torch.zeros(gradient.shape[1])
-        convolution.backward(
-            context.planes, gradient.contiguous().numpy(), context.active, weight.numpy(), bias.numpy()
+    An input too small for that is padded with zeros.
+    """
+
+    def __init__(self, input_shape: Sequence[int], n_classes: int, maps: int = 6) -> None:
+        given = input_shape[0], math.prod(input_shape[1:])
+        rows, columns = (max(size, KERNEL + 1) for size in given)
+        super().__init__(
+            nn.ZeroPad2d((0, columns - given[1], 0, rows - given[0])),
+            nn.Conv2d(1, maps, KERNEL),
+            nn.ReLU(),
+            nn.AvgPool2d(2),
+            nn.Flatten(),
+            nn.Linear(maps * ((rows - KERNEL + 1) // 2) * ((columns - KERNEL + 1) // 2), n_classes),
         )
-        return None, weight[:, None], bias
+        self.padded_shape = rows, columns
 
-
-class _Convolutional(nn.Sequential):
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        if not x.is_cpu or x.requires_grad:
-            return super().forward(x)
-        pad, maps, _, _, flatten, dense = self
-        return dense(flatten(_PooledMaps.apply(pad(x) if any(pad.padding) else x, maps.weight, maps.bias)))
+        return super().forward(x.flatten(2)[:, None])
 
+    def loss(self, outputs: torch.Tensor, classes: torch.Tensor) -> torch.Tensor:
+        return nn.functional.mse_loss(outputs.sigmoid(), nn.functional.one_hot(classes, outputs.shape[1]).float())
 
-def convolutional(shape: Sequence[int], maps: int, n_classes: int) -> nn.Module:
-    """5 × 5 convolution, ReLU, 2 × 2 mean pooling, dense. An input too small for that is padded with zeros."""
-    rows, columns = (max(size, KERNEL + 1) for size in shape)
-    return _Convolutional(
-        nn.ZeroPad2d((0, columns - shape[1], 0, rows - shape[0])),
-        nn.Conv2d(1, maps, KERNEL),
-        nn.ReLU(),
-        nn.AvgPool2d(2),
-        nn.Flatten(),
-        nn.Linear(maps * ((rows - KERNEL + 1) // 2) * ((columns - KERNEL + 1) // 2), n_classes),
-    )
+    def probabilities(self, outputs: torch.Tensor) -> torch.Tensor:
+        return nn.functional.logsigmoid(outputs).softmax(1)  # the sigmoids, scaled to sum to one
+
+    @cached_property
+    def on_cpu(self) -> CpuPasses:
+        weights, gradients = [], []
+        for parameter in self.parameters():
+            parameter.grad = torch.zeros_like(parameter)
+            weights.append(parameter.detach().numpy())
+            gradients.append(parameter.grad.numpy())
+        return CpuPasses(self.padded_shape, Parameters(*weights), Parameters(*gradients))
 
 
 def scaled_laplacian(vectors: torch.Tensor) -> torch.Tensor:
@@ -74,17 +71,19 @@ class Chebyshev(nn.Module):
 
 
 class GraphRecurrent(nn.Module):
-    def __init__(self, shape: Sequence[int], hidden: int, order: int, n_classes: int) -> None:
+    def __init__(self, input_shape: Sequence[int], n_classes: int, hidden: int, order: int) -> None:
         super().__init__()
-        channels, values = shape
+        channels, values = input_shape
         self.first = Chebyshev(values, hidden, order)
         self.second = Chebyshev(hidden, hidden, order)
         self.encode = nn.Linear(channels * hidden, channels)
         self.recur = nn.GRUCell(channels, 2 * hidden)
         self.decide = nn.Sequential(nn.Linear(2 * hidden, hidden), nn.ReLU(), nn.Linear(hidden, n_classes))
 
-    def forward(self, nodes: torch.Tensor, energies: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
-        laplacian = scaled_laplacian(energies)
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        """x is (batch, 2, window, channel, energy): the energies standardised, and as they were."""
+        nodes, energies = x.unbind(1)
+        present, laplacian = ~energies.isnan().all(3).all(2), scaled_laplacian(energies.nan_to_num())
         codes = self.encode(self.second(self.first(nodes, laplacian).relu(), laplacian).relu().flatten(2))
         state = codes.new_zeros(len(codes), self.recur.hidden_size)
         for code, known in zip(codes.unbind(1), present.unbind(1), strict=True):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib.util
 import warnings
@@ -13,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from seizdask.errors import SeizdaskError, missing_extra, suggestion
-from seizdask.models import archive
-from seizdask.models.registry import IN_PIPELINE, MODELS, ModelKind, imputed
-from seizdask.plugins import Plugin, described
+from seizdask.models.grid import as_plain, as_setting, plugins_in
+from seizdask.models.own import kind_of
+from seizdask.models.registry import MODELS, NETWORK_TRAINING, ModelKind
+from seizdask.plugins import Plugin
 
 MOST_CANDIDATES = 10_000
 MOST_HISTORY = 1000
@@ -43,17 +45,22 @@ class Model:
 
     @property
     def kind(self) -> ModelKind:
-        if isinstance(self.source, str):
-            return MODELS[self.source]
-        build = functools.partial(_from_plugin, self.source)
-        about = f"The classifier {self.source}"
-        return ModelKind(name=str(self.source), version=1, description=about, build=build, prefix=IN_PIPELINE)
+        return MODELS[self.source] if isinstance(self.source, str) else kind_of(self.source)
+
+    @property
+    def is_network(self) -> bool:
+        return self.kind.extra == "torch"
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        return list(plugins_in([self.source, self.grid]))
 
     @property
     def key_parts(self) -> list[object]:
         if self.trained:
             return ["saved", self.trained.digest]
-        return [getattr(self.source, "key_parts", self.source), self.kind.version, self.grid]
+        grid = as_plain(self.grid, lambda plugin: plugin.key_parts)
+        return [getattr(self.source, "key_parts", self.source), self.kind.version, grid]
 
     @property
     def layout(self) -> str:
@@ -76,75 +83,71 @@ class Model:
         """A grid key as the built estimator knows it."""
         return self.kind.prefix + key
 
-    def build(self, seed: int, settings: Mapping[str, Any] | None = None) -> Any:
-        estimator = self.kind.build(seed)
-        return estimator.set_params(**{self.name_of(key): value for key, value in (settings or {}).items()})
+    @functools.cached_property
+    def _usual(self) -> dict[str, Any]:
+        """Each setting's value where the grid gives none."""
+        prefix, found = self.name_of(""), self.kind.build(0).get_params()
+        return {name.removeprefix(prefix): value for name, value in found.items() if name.startswith(prefix)}
 
-    def load_estimator(self) -> Any:
-        assert self.trained
-        path = self.trained.path
-        _, packed, digest = archive.unpack(path)
-        if digest != self.trained.digest:
-            raise SeizdaskError(f"{path} has changed since the job was loaded. Run again.")
-        if isinstance(self.source, Plugin):
-            self.source.load()
-        return archive.load_estimator(path, packed, self.source.packages() if isinstance(self.source, Plugin) else ())
+    def build(self, seed: int, settings: Mapping[str, Any] | None = None) -> Any:
+        own = {
+            self.name_of(key): as_setting(value, self._usual.get(key) if isinstance(value, list) else None)
+            for key, value in (settings or {}).items()
+        }
+        return self.kind.build(seed).set_params(**own)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What it has cached may hold a user's objects, which a worker must load for itself."""
+        return {name: getattr(self, name) for name in ("source", "grid", "trained")}
 
     def check_installed(self) -> None:
         if (extra := self.kind.extra) and not importlib.util.find_spec(extra):
             raise missing_extra(str(self.source), extra)
 
-    @functools.cached_property
+    @property
     def setting_names(self) -> list[str]:
-        prefix = self.name_of("")
-        return [name.removeprefix(prefix) for name in self.build(0).get_params() if name.startswith(prefix)]
+        return [name for name in self._usual if name != "builder" or not self.is_network]
 
     def check_grid(self) -> None:
         """Raises SeizdaskError, beginning with the key at fault."""
         known = self.setting_names
         for key, values in self.grid:
-            if key not in known:
+            if key not in known and not self._takes(key, values[0]):
                 raise SeizdaskError(f"{key}: {self.source} has no such setting. {suggestion(key, known)}")
             for value in values:
                 if problem := self._problem_with(key, value):
                     raise SeizdaskError(f"{key}: {value!r} is refused. {problem}")
 
+    def _takes(self, key: str, value: Any) -> bool:
+        """A key under a step that the grid itself puts in, such as `estimator__C`, is known only once that is there."""
+        step = key.rpartition("__")[0]
+        with contextlib.suppress(ValueError, AttributeError, KeyError):
+            return bool(self.build(0, {step: dict(self.grid)[step][0], key: value}))
+        return False
+
     def _problem_with(self, key: str, value: Any) -> str:
         if self.layout != "flat":
-            if key in {"learning_rate", "l2"}:
-                return "" if type(value) in (int, float) and 0 <= value < np.inf else "Give a number, 0 or more."
-            least = int(key != "random_state")
-            most = MOST_HISTORY if key == "history" else 100_000
-            return (
-                ""
-                if type(value) is int and least <= value <= most
-                else f"Give a whole number from {least} to {most:,}."
-            )
+            is_ours = isinstance(self.source, str) or key in NETWORK_TRAINING
+            return _problem_with_training(key, value) if is_ours else ""
         # scikit-learn checks settings before data, so with no data a fit stops right after that check.
         try:
             with warnings.catch_warnings(action="ignore"):
                 built = self.build(0, {key: value})
                 (built["model"] if self.kind.prefix else built).fit(np.empty((0, 1)), np.empty(0))
         except Exception as error:
-            return str(error) if type(error).__name__ == "InvalidParameterError" else ""
+            is_about_it = isinstance(error, SeizdaskError) or type(error).__name__ == "InvalidParameterError"
+            return str(error) if is_about_it else ""
         return ""
 
 
-def _from_plugin(plugin: Plugin, seed: int) -> Any:
-    """A classifier, its class, or a function that returns one."""
-    from sklearn.base import clone
-
-    found = plugin.load()
-    try:
-        classifier = clone(found() if isinstance(found, type) or not hasattr(found, "fit") else found)
-    except Exception as error:
-        raise SeizdaskError(f"{plugin} does not give a scikit-learn classifier: {described(error)}") from None
-    if not any(hasattr(classifier, method) for method in ("predict_proba", "decision_function", "predict")):
-        raise SeizdaskError(f"{plugin} is not a classifier: it needs `fit`, and `predict_proba` or `predict`.")
-    unseeded = [
-        name for name, value in classifier.get_params().items() if name.endswith("random_state") and value is None
-    ]
-    return imputed(classifier.set_params(**dict.fromkeys(unseeded, seed)))
+def _problem_with_training(key: str, value: Any) -> str:
+    if key == "standardise":
+        return "" if isinstance(value, bool) else "Give true or false."
+    if key in {"learning_rate", "l2"}:
+        return "" if type(value) in (int, float) and 0 <= value < np.inf else "Give a number, 0 or more."
+    least, most = int(key != "random_state"), MOST_HISTORY if key == "history" else 100_000
+    is_sound = (type(value) is int and least <= value <= most) or (key, value) == ("patience", None)
+    return "" if is_sound else f"Give a whole number from {least} to {most:,}."
 
 
 def class_probabilities(estimator: Any, X: Any) -> np.ndarray:

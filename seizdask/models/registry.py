@@ -13,6 +13,16 @@ from typing import Any
 
 Grid = dict[str, list[Any]]
 IN_PIPELINE = "model__"
+# The settings of every network, with the defaults for a user's.
+NETWORK_TRAINING: dict[str, Any] = {
+    "epochs": 20,
+    "batch_size": 32,
+    "learning_rate": 1e-3,
+    "l2": 0.0,
+    "patience": None,
+    "standardise": True,
+    "random_state": None,
+}
 
 
 @dataclass(frozen=True)
@@ -33,7 +43,9 @@ class ModelKind:
     version: int  # raise it when a change alters this model's predictions
     description: str  # begins a sentence of the report
     build: Callable[[int], Any]  # from a seed
-    layout: str = "flat"  # (example, value); "map" is (example, channel, value); "sequence" adds past windows
+    # "flat" is (example, value) and "map" (example, channel, value). "shaped" keeps a feature's own dimensions after
+    # the channel, and "sequence" puts past windows before it.
+    layout: str = "flat"
     default_input: str | None = None
     default_grid: Mapping[str, list[Any]] = field(default_factory=dict)
     default_alarms: Mapping[str, Any] = field(default_factory=dict)
@@ -43,7 +55,7 @@ class ModelKind:
     streams: bool = False  # whether it takes inputs that are too large to hold
     unbroken_interictal_s: float = 0  # it trains on one stretch of this length, not on scattered windows
     reported: Mapping[str, str] = field(default_factory=dict)  # learnt attributes, by their names in folds.csv
-    saved_type: str | None = None  # our own class, which a saved model may hold
+    saved_type: str | None = None  # our own class, which a skops archive may hold
     # The keys of a grid that one fit serves through its `votes`, each with the value at which to fit.
     nested_keys: Callable[[Grid], dict[str, Any]] = lambda grid: {}
     prefix: str = ""  # of a grid key, where the classifier is the last step of a pipeline
@@ -102,7 +114,7 @@ def _forest_fit_s(size: FitSize) -> float:
     return trees * (2e-5 + 6e-9 * size.n_examples * math.log2(size.n_examples + 2) * math.sqrt(size.n_values))
 
 
-def _network_fit_s(usual_epochs: int, s_per_value: float) -> Callable[[FitSize], float]:
+def network_fit_s(usual_epochs: int, s_per_value: float) -> Callable[[FitSize], float]:
     def fit_s(size: FitSize) -> float:
         epochs = mean(size.grid.get("epochs", [usual_epochs]))
         return size.n_candidates * epochs * size.n_examples * size.n_values * s_per_value
@@ -154,8 +166,8 @@ _BUILT_IN = (
         extra="torch",
         streams=True,
         saved_type="seizdask.models.networks.Cnn",
-        fit_s=_network_fit_s(20, 2.5e-8),
-        predict_s_per_value=2e-8,
+        fit_s=network_fit_s(20, 6e-9),
+        predict_s_per_value=4e-9,
     ),
     ModelKind(
         name="gcn-gru",
@@ -166,7 +178,7 @@ _BUILT_IN = (
         default_input="wpd",
         extra="torch",
         saved_type="seizdask.models.networks.GcnGru",
-        fit_s=_network_fit_s(10, 6.5e-8),
+        fit_s=network_fit_s(10, 6.5e-8),
         predict_s_per_value=2e-8,
     ),
 )

@@ -13,10 +13,12 @@ import numpy as np
 import pandas as pd
 from dask_ml.model_selection import GridSearchCV
 from sklearn import config_context
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.model_selection import BaseCrossValidator, ParameterGrid
 from sklearn.pipeline import Pipeline
 
 from seizdask.models.model import Model, class_probabilities
+from seizdask.models.network import HeldOut
 
 Split = tuple[np.ndarray, np.ndarray]  # training rows, test rows
 Part = tuple[pd.DataFrame, Any]  # a table, and plain data about it
@@ -48,44 +50,79 @@ class _Given(BaseCrossValidator):
         return uuid.uuid4().hex
 
 
-@dataclass(eq=False)
-class _Recorder:
-    """dask-ml's scorer. It keeps every candidate's predictions, so that nothing is fitted twice."""
+@dataclass(frozen=True, eq=False)
+class _Fits:
+    """What dask-ml chooses among by number. It would take some of a grid's own values for tasks, or for steps."""
 
     model: Model
-    candidates: list[dict[str, Any]]
-    nested: dict[str, Any]  # the keys that one fit serves, with the values at which it is made
-    probabilities: np.ndarray  # (example, candidate, class)
-    loss_curves: list[tuple[int, int, list[float]]] = field(default_factory=list)  # with candidate and first test row
+    seed: int
+    settings: list[dict[str, Any]]
+    held_out: HeldOut | None
 
-    @functools.cached_property
-    def _served(self) -> dict[str, list[int]]:
-        served: dict[str, list[int]] = {}
-        for position, candidate in enumerate(self.candidates):
-            served.setdefault(repr(list((candidate | self.nested).values())), []).append(position)
-        return served
+    def fitted(self, number: int, X: Any, y: Any) -> Any:
+        built = self.model.build(self.seed, self.settings[number])
+        own = built["model"] if self.model.kind.prefix else built
+        return own.fit(X, y, self.held_out) if self.held_out else own.fit(X, y)
 
-    def __call__(self, estimator: Any, X: Any, y: pd.Series) -> float:
-        names = map(self.model.name_of, self.candidates[0])
-        served = self._served[repr([functools.reduce(_part, name.split("__"), estimator) for name in names])]
-        if self.nested:
-            found = estimator.votes(X, [{key: self.candidates[i][key] for key in self.nested} for i in served])
-        else:
-            found = class_probabilities(estimator, X)[None]
-        rows, final = y.index.to_numpy(), estimator.steps[-1][1] if isinstance(estimator, Pipeline) else estimator
-        self.probabilities[rows[:, None], served] = found.swapaxes(0, 1)
-        if curve := getattr(final, "loss_curve_", None):
-            self.loss_curves.append((served[0], int(rows[0]), list(map(float, curve))))
-        return float(_balanced_accuracies(found.swapaxes(0, 1), y.to_numpy()).max())
+    def estimator(self) -> tuple[Any, str]:
+        """And the name of its number. dask-ml fits an imputer once for all numbers."""
+        if not self.model.kind.prefix:
+            return _Numbered(self), "number"
+        return Pipeline([self.model.build(self.seed).steps[0], ("model", _Numbered(self))]), "model__number"
+
+    def __deepcopy__(self, memo: object) -> _Fits:
+        return self
 
     def __dask_tokenize__(self) -> str:
         return uuid.uuid4().hex
 
 
-def _part(estimator: Any, name: str) -> Any:
-    if isinstance(estimator, Pipeline) and name in estimator.named_steps:
-        return estimator[name]
-    return getattr(estimator, name) if hasattr(estimator, name) else estimator.get_params()[name]
+class _Numbered(ClassifierMixin, BaseEstimator):
+    def __init__(self, fits: _Fits, number: int = 0) -> None:
+        self.fits, self.number = fits, number
+
+    def fit(self, X: Any, y: pd.Series) -> _Numbered:
+        self.fitted_ = self.fits.fitted(self.number, X, y.to_numpy())
+        return self
+
+    def __dask_tokenize__(self) -> str:
+        return uuid.uuid4().hex
+
+
+@dataclass(eq=False)
+class _Recorder:
+    """dask-ml's scorer. It keeps every candidate's predictions, so that nothing is fitted twice."""
+
+    served: list[dict[int, dict[str, Any]]]  # for each fit, its candidates with their nested settings
+    probabilities: np.ndarray  # (example, candidate, class)
+    # For each fit that has a loss curve: its candidate, its first test row, the curve and the epoch that it kept.
+    trainings: list[tuple[int, int, list[float], int]] = field(default_factory=list)
+
+    def __call__(self, estimator: Any, X: Any, y: pd.Series) -> float:
+        if isinstance(estimator, Pipeline):
+            estimator, X = estimator["model"], estimator[0].transform(X)
+        fitted, served, rows = estimator.fitted_, self.served[estimator.number], y.index.to_numpy()
+        if any(served.values()):
+            found = fitted.votes(X, list(served.values())).swapaxes(0, 1)
+        else:
+            found = class_probabilities(fitted, X)[:, None]
+        self.probabilities[rows[:, None], list(served)] = found
+        if curve := getattr(fitted, "loss_curve_", None):
+            self.trainings.append((min(served), int(rows[0]), list(map(float, curve)), getattr(fitted, "n_epochs_", 0)))
+        return float(_balanced_accuracies(found, y.to_numpy()).max())
+
+    def __dask_tokenize__(self) -> str:
+        return uuid.uuid4().hex
+
+
+def _shared_fits(
+    candidates: list[dict[str, Any]], nested: dict[str, Any]
+) -> tuple[list[dict[str, Any]], list[dict[int, dict[str, Any]]]]:
+    """The settings of each fit, and the candidates that it serves. One fit serves all values of the `nested` keys."""
+    served: dict[str, dict[int, dict[str, Any]]] = {}
+    for position, candidate in enumerate(candidates):
+        served.setdefault(repr(candidate | nested), {})[position] = {key: candidate[key] for key in nested}
+    return [candidates[min(own)] | nested for own in served.values()], list(served.values())
 
 
 def _balanced_accuracies(probabilities: np.ndarray, classes: np.ndarray) -> np.ndarray:
@@ -94,30 +131,45 @@ def _balanced_accuracies(probabilities: np.ndarray, classes: np.ndarray) -> np.n
 
 
 def search(
-    model: Model, X: Any, y: np.ndarray, splits: Sequence[Split], seed: int, resumed: Resumed | None = None
+    model: Model,
+    X: Any,
+    y: np.ndarray,
+    splits: Sequence[Split],
+    seed: int,
+    resumed: Resumed | None = None,
+    are_inner: bool = False,
 ) -> Found:
-    """By mean balanced accuracy. Every split's training rows must hold every class, and no row is tested twice."""
+    """By mean balanced accuracy. Every split's training rows must hold every class, and no row is tested twice.
+
+    Where the splits `are_inner`, a network with `patience` stops by the loss on their test rows. The settings found
+    then have the median of the epochs that it kept.
+    """
     grid = dict(model.grid)
     candidates, nested = [{key: own[key] for key in grid} for own in ParameterGrid(grid)], model.kind.nested_keys(grid)
-    fitted = {model.name_of(key): [nested[key]] if key in nested else values for key, values in grid.items()}
+    fitted, served = _shared_fits(candidates, nested)
+    stops = are_inner and model.is_network and any(grid.get("patience", ()))
     probabilities = np.full((len(y), len(candidates), int(y.max()) + 1), np.nan, np.float32)
-    curves, took_s = [], []
+    trainings, took_s = [], []
 
     def tested(some: Sequence[Split]) -> Part:
-        recorder, began = _Recorder(model, candidates, nested, probabilities), time.monotonic()
+        recorder, began = _Recorder(served, probabilities), time.monotonic()
+        held_out = HeldOut(X[some[0][1]], y[some[0][1]]) if stops else None
+        estimator, name = _Fits(model, seed, fitted, held_out).estimator()
         # This is one task among many, and a scheduler inside it would wait on itself.
         options = {"scheduler": "synchronous", "iid": False, "refit": False, "return_train_score": False}
-        searcher = GridSearchCV(model.build(seed), fitted, scoring=recorder, cv=_Given(some), cache_cv=False, **options)
+        numbers = {name: list(range(len(fitted)))}
+        searcher = GridSearchCV(estimator, numbers, scoring=recorder, cv=_Given(some), cache_cv=False, **options)
         with config_context(skip_parameter_validation=True):  # the job's were checked when it was loaded
             searcher.fit(X, pd.Series(y))
         took_s.append(time.monotonic() - began)
         rows = np.concatenate([test for _, test in some])
-        return pd.DataFrame({"probability": probabilities[rows].ravel()}), recorder.loss_curves
+        return pd.DataFrame({"probability": probabilities[rows].ravel()}), recorder.trainings
 
     done = 0
     while done < len(splits):
         # Splits go one at a time until one has shown that they are quick.
-        some = splits[done : done + 1] if resumed and min(took_s, default=np.inf) > _LONG_SPLIT_S else splits[done:]
+        is_long = resumed and min(took_s, default=np.inf) > _LONG_SPLIT_S
+        some = splits[done : done + 1] if is_long or stops else splits[done:]
         work = functools.partial(tested, some)
         table, own = resumed(f"split{done}-{len(some)}", work) if resumed else work()
         rows = np.concatenate([test for _, test in some])
@@ -125,10 +177,11 @@ def search(
             table.probability.to_numpy().reshape(len(rows), len(candidates), -1),
             done + len(some),
         )
-        curves += own
+        trainings += own
     scores = np.mean([_balanced_accuracies(probabilities[test], y[test]) for _, test in splits], axis=0)
     best = int(scores.argmax())
-    own_curves = {row: curve for candidate, row, curve in curves if candidate == best}
-    return Found(
-        candidates[best], probabilities[:, best], list(zip(candidates, scores.tolist(), strict=True)), own_curves
-    )
+    settings, own = candidates[best], [training[1:] for training in trainings if training[0] == best]
+    if stops and settings["patience"]:
+        settings = settings | {"epochs": int(np.ceil(np.median([n_epochs for *_, n_epochs in own])))}
+    curves = {row: curve for row, curve, _ in own}
+    return Found(settings, probabilities[:, best], list(zip(candidates, scores.tolist(), strict=True)), curves)

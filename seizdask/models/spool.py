@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import numpy as np
 
-_MOST_BYTES_IN_MEMORY = 1 << 26
+_MOST_BYTES_IN_MEMORY = 80 << 20
+_VALUES_PER_BATCH = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +45,20 @@ class Spool:
         return uuid.uuid4().hex
 
 
+def batches_of(X: Any) -> Iterator[np.ndarray]:
+    """An array or a spool, in parts that stay in the processor's cache."""
+    size = max(1, _VALUES_PER_BATCH // math.prod(X.shape[1:]))
+    return (np.asarray(X[first : first + size], np.float32) for first in range(0, X.shape[0], size))
+
+
 def gather(batches: Iterable[np.ndarray], cleanup: ExitStack) -> np.ndarray | Spool:
-    """The batches as one array, or past 64 MiB as a spool that lasts until `cleanup` closes."""
+    """The batches as one array, or past 80 MiB as a spool that lasts until `cleanup` closes."""
     held: list[np.ndarray] = []
-    file, count = None, 0
+    file, count, size = None, 0, 0
     for batch in batches:
         held.append(batch)
-        count, row_shape = count + len(batch), batch.shape[1:]
-        if file or sum(part.nbytes for part in held) > _MOST_BYTES_IN_MEMORY:
+        count, size, row_shape = count + len(batch), size + batch.nbytes, batch.shape[1:]
+        if size > _MOST_BYTES_IN_MEMORY:
             file = file or cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             while held:
                 file.write(np.ascontiguousarray(held.pop(0), np.float32).data)

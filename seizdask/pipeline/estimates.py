@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from seizdask.evaluation.examples import value_names
+from seizdask.evaluation.examples import example_shape
 from seizdask.evaluation.search import Search
 from seizdask.features.base import Feature
 from seizdask.models.model import Model
@@ -71,13 +71,12 @@ class SearchCosts:
         n = len(CLASSES[search.horizons[0].task]) * sum(
             min(self._timeline(search, p)[0] / wanted.step_s, training.max_windows or math.inf) for p in trained_on
         )
-        own, common = value_names(wanted, signal.rate_hz)
-        width = len(wanted.channels or signal.channels) * len(own) + len(common)
+        (width,) = example_shape(wanted, "flat", len(signal.channels), signal.rate_hz)
 
         def fit_s(model: Model, n_examples: float, n_candidates: int) -> float:
             return model.kind.fit_s(FitSize(dict(model.grid), n_candidates, n_examples, width * model.history))
 
-        reading_s = 0.0  # an input that is not stored is computed from the signal for each fold
+        reading_s = 0.0  # an input that is not stored is computed from the signal, once to train and once to test
         if not all(term.feature.stored for term in wanted.terms):
             recorded_s = sum(case.history.recorded.total_s for case in search.cases.values())
             reading_s = recorded_s * signal.rate_hz * len(signal.channels) * _LIVE_S_PER_SAMPLE
@@ -94,4 +93,4 @@ class SearchCosts:
         n_tested = sum(search.cases[p].history.recorded.total_s for p in search.tested) / wanted.step_s
         testing_s = n_tested * (_TESTED_WINDOW_S + width * model.history * model.kind.predict_s_per_value)
         size = n_tested * _PREDICTION_BYTES if search.tested else n * _MODEL_BYTES
-        return Cost(_SEARCH_S + folds * (reading_s + fold_s) + testing_s, size)
+        return Cost(_SEARCH_S + 1.3 * reading_s + folds * fold_s + testing_s, size)

@@ -26,6 +26,7 @@ from seizdask.features.description import described_feature
 from seizdask.features.sources import whole_windows
 from seizdask.features.tabulated import Columns, Tabulated
 from seizdask.job.fields import listed
+from seizdask.job.saved_experiments import is_saved_model
 from seizdask.report.summary import SIMULATED
 from seizdask.schema import TABLE_FORMAT
 from seizdask.store import files
@@ -124,9 +125,9 @@ def _write_job(study: Study, folder: Path) -> Iterator[str]:
         reading = [t for t in entry["inputs"] if live & {re.split("[/.]", part.strip())[0] for part in t.split("+")}]
         if reading:
             yield f"job.yaml leaves out {listing(reading)} of {entry['name']}, which needs the signal."
-        if own := [name for name in listed(entry["model"]) if ":" in name or name.endswith(".model")]:
+        if own := [name for name in listed(entry["model"]) if ":" in name or is_saved_model(name)]:
             yield f"{entry['name']} needs {listing(PurePosixPath(name).name for name in own)}: put it beside job.yaml."
-            entry = entry | ({"model": PurePosixPath(own[0]).name} if own[0].endswith(".model") else {})
+            entry = entry | ({"model": PurePosixPath(own[0]).name} if is_saved_model(own[0]) else {})
         if inputs := [text for text in entry["inputs"] if text not in reading]:
             published = [figures for figures in entry["published"] if figures["input"] not in reading]
             experiments.append(entry | {"inputs": inputs, "published": published})

@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from collections.abc import Iterator
+from itertools import chain
 
 import pandas as pd
 
 from seizdask.corpora.model import Corpus
 from seizdask.corpora.people import PatientIndex, loosely
 from seizdask.errors import listing, suggestion
+from seizdask.evaluation.examples import example_shape
 from seizdask.evaluation.protocols import Fixed
 from seizdask.evaluation.settings import Experiment
 from seizdask.evaluation.timeline_inputs import reads_clock
 from seizdask.job.load import Job
+from seizdask.scoring.labels import CLASSES
 
+log = logging.getLogger("seizdask")
 Problem = tuple[str, str]  # the key at fault, and what is wrong with it
 
 
 def check_experiments(job: Job, corpus: Corpus, recordings: pd.DataFrame) -> None:
     for position, experiment in enumerate(job.experiments):
-        for key, text in (*_of_inputs(experiment, corpus, recordings), *_of_people(experiment, corpus)):
-            raise job.document.error(("experiments", position, key), text)
+        problems = _of_inputs(experiment, corpus, recordings), _of_people(experiment, corpus)
+        for key, text in chain(*problems, _of_models(experiment, corpus)):
+            raise job.document.error(("experiments", position, *key.split(".")), text)
 
 
 def unmet_needs(experiment: Experiment, corpus: Corpus) -> bool:
@@ -41,6 +48,23 @@ def _of_inputs(experiment: Experiment, corpus: Corpus, recordings: pd.DataFrame)
     if any(map(reads_clock, experiment.inputs)) and recordings.time_of_day_s.isna().all():
         cure = "Leave `time-of-day` out" + ", or give the tables' times as dates" * (not corpus.has_signal)
         yield "inputs", f"the time of day is unknown for every patient. {cure}."
+
+
+def _of_models(experiment: Experiment, corpus: Corpus) -> Iterator[Problem]:
+    """A user's model gets a trial on each shape of input."""
+    for model in (model for model in experiment.models if model.plugins and not model.trained):
+        from seizdask.models.loading import why_unloadable
+        from seizdask.models.trial import TrialFailed, try_out
+
+        n_classes, facts = len(CLASSES[experiment.task]), (model.layout, len(corpus.channels), corpus.rate_hz)
+        for shape, name in {example_shape(wanted, *facts): wanted.name for wanted in experiment.inputs}.items():
+            try:
+                fitted = try_out(model, shape, n_classes)
+            except TrialFailed as error:
+                yield f"grid.{error.key}" if error.key else "model", f"in a trial on noise like {name}, {error}"
+        size = math.prod(shape), n_classes
+        if experiment.save_models and (why := why_unloadable(model, model.first_candidate, fitted, size)):
+            log.warning(f"{model.source} will be tested, but cannot be saved: {why}.")
 
 
 def _of_people(experiment: Experiment, corpus: Corpus) -> Iterator[Problem]:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from seizdask.cluster.preflight import Preflight, UnfitWorker
 from seizdask.cluster.workers import LOOK_EVERY_S, Workers, cannot_load, scheduler_gone
-from seizdask.errors import PartsFailed, RunStopped, SeizdaskError
+from seizdask.errors import PartsFailed, RunStopped
 from seizdask.pipeline.tasks import Task, Work
 from seizdask.plugins import described
 from seizdask.store.paths import is_disk_full
@@ -59,9 +59,7 @@ def _attempt(key: object, work: Work, preflight: Preflight, workspace: Workspace
     except Exception as error:
         if _stops_the_run(error):
             raise
-        raise _TaskFailed(
-            key, Failure(str(error) if isinstance(error, SeizdaskError) else described(error), {})
-        ) from error
+        raise _TaskFailed(key, Failure(described(error), {})) from error
 
 
 class Graphs:

@@ -46,7 +46,7 @@ class Plan:
 def plan(job: Job | str | os.PathLike[str], *, force: bool = False) -> Plan:
     """What `run` would compute and why, its rough cost, and which seizures can be used and tested."""
     survey = Survey(job if isinstance(job, Job) else load_job(job))
-    schedule = Schedule(survey, survey.recognise_files(read_state(survey.folder)), Attempt(force))
+    schedule = Schedule(survey, survey.recognise(read_state(survey.folder)), Attempt(force))
     return Plan(
         _work(schedule),
         ledger(survey.job.experiments, survey.histories, survey.seizures),

@@ -30,7 +30,7 @@ def prune(job: Job, dry_run: bool) -> Pruned:
     if not folder.format_version():
         raise SeizdaskError(f"There is no study in {folder.root} yet, so there is nothing to prune.")
     with contextlib.nullcontext() if dry_run else holding(folder):
-        state = survey.recognise_files(read_state(folder))
+        state = survey.recognise(read_state(folder))
         if not (earlier := state.claims.get(job.name)):
             raise SeizdaskError(
                 f"This job has not run in {folder.root}. Check its `name` and `output`, or run it before you prune."

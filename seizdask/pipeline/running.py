@@ -88,7 +88,7 @@ def _announce(survey: Survey) -> None:
 
 def _run_recorded(survey: Survey, workspace: Workspace, client: Client | None, until: str | None) -> None:
     job, folder, attempt = survey.job, survey.folder, Attempt(workspace.force, until)
-    state = survey.recognise_files(read_state(folder))
+    state = survey.recognise(read_state(folder))
     schedule = Schedule(survey, state, attempt)
     record = RunRecord(folder, "given" if client else job.cluster.kind, gone=schedule.gone)
     if schedule.gone:

@@ -11,12 +11,15 @@ from seizdask.corpora.model import Corpus, Note
 from seizdask.corpora.scan import scan
 from seizdask.corpora.tables import recordings_table, seizures_table
 from seizdask.errors import PartsFailed, SeizdaskError, listing
+from seizdask.features.base import Feature
 from seizdask.features.conversion import Shard, corpus_layout, shards_of
+from seizdask.features.custom import Custom
 from seizdask.features.stored import feature_layout, layout_of
 from seizdask.features.tabulated import Columns
 from seizdask.job.feature_settings import check_feature
 from seizdask.job.load import Job
 from seizdask.pipeline.fit_checks import check_experiments, unmet_needs
+from seizdask.plugins import Plugin
 from seizdask.progress import progress
 from seizdask.schema import EEG
 from seizdask.scoring.labels import histories
@@ -43,12 +46,15 @@ class Survey:
         self.seizures = seizures_table(corpus)
         check_experiments(job, corpus, self.recordings)
         self.histories = histories(self.recordings, self.seizures)
-        self.stored_features = {name: feature for name, feature in job.features.items() if feature.stored}
         self.columns = {name: Columns.of(job.features[name], corpus.channels, corpus.rate_hz) for name in job.tables}
         self.tables = {name: self._placed(name) for name in job.tables}
         self.signal_layout = corpus_layout(corpus)
         self.layouts = {CORPUS: self.signal_layout} if corpus.has_signal else {}
         self.layouts |= {feature_store(name): self._layout(name) for name in self.stored_features}
+
+    @property
+    def stored_features(self) -> dict[str, Feature]:
+        return {name: feature for name, feature in self.job.features.items() if feature.stored}
 
     @property
     def converted(self) -> list[str]:
@@ -82,7 +88,22 @@ class Survey:
         last = max((rows.windows[-1] for rows in self.tables[name].rows.values() if len(rows.windows)), default=0)
         return layout_of(feature, self.signal_layout, int(last) + 1, self.columns[name].windows_per_unit)
 
-    def recognise_files(self, state: StudyState) -> StudyState:
+    def recognise(self, state: StudyState) -> StudyState:
+        """Take over the names under which a study of format 1 knows the job's files and plug-ins."""
+        return self._recognise_plugins(self._recognise_files(state))
+
+    def _recognise_plugins(self, state: StudyState) -> StudyState:
+        """The keys of format 1 have a digest of all of a plug-in's files."""
+        same, features = dict(state.catalog.same_plugins), dict(self.job.features)
+        for name, feature in features.items():
+            if isinstance(feature, Custom) and isinstance(plugin := feature.function, Plugin):
+                if self.folder.format_version() == 1:
+                    same[plugin.reach] = plugin.digest
+                features[name] = replace(feature, function=replace(plugin, reach=same.get(plugin.reach, plugin.reach)))
+        self.job = replace(self.job, features=features)
+        return replace(state, catalog=replace(state.catalog, same_plugins=same))
+
+    def _recognise_files(self, state: StudyState) -> StudyState:
         """Give each file the fingerprint that it was converted under, if only its modification time has changed.
 
         That is looked for once, as a study leaves format 1: one that comes out of an archive has lost those times.

@@ -32,6 +32,7 @@ class Catalog:
     checksums: bool = True  # whether the stores' chunks carry them
     same_files: dict[str, str] = field(default_factory=dict)  # a file's fingerprint to the one it was converted under
     last_job: str | None = None
+    same_plugins: dict[str, str] = field(default_factory=dict)  # a plug-in's digest to the one in keys of format 1
 
     @classmethod
     def read(cls, folder: StudyFolder) -> Catalog:
@@ -39,7 +40,8 @@ class Catalog:
         stores = {
             name: Contents(entry["variables"], tuple(entry["coordinates"])) for name, entry in stored["stores"].items()
         }
-        return cls(tuple(stored["patients"]), stores, stored["checksums"], stored["same_files"], stored["last_job"])
+        about = {name: stored[name] for name in ("checksums", "same_files", "last_job")}
+        return cls(tuple(stored["patients"]), stores, **about, same_plugins=stored.get("same_plugins", {}))
 
     def write(self, folder: StudyFolder) -> None:
         content = {
@@ -53,6 +55,7 @@ class Catalog:
             "checksums": self.checksums,
             "same_files": self.same_files,
             "last_job": self.last_job,
+            "same_plugins": self.same_plugins,
         }
         files.write_if_changed(folder.catalog, files.json_bytes(content))
 

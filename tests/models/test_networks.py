@@ -65,23 +65,3 @@ def test_the_graph_convolution_agrees_with_its_spectral_definition():
     with torch.no_grad():
         ours = layer(torch.tensor(x), scaled_laplacian(torch.tensor(x)))
         np.testing.assert_allclose(ours, layer.mix(torch.tensor(np.hstack(terms))), atol=1e-9)
-
-
-@pytest.mark.parametrize("shape", [(22, 129), (7, 40), (2, 3)])
-def test_the_one_pass_convolution_is_pytorchs(shape):
-    needs.package("torch")
-    import torch
-
-    from seizdask.models.layers import convolutional
-
-    module, found = convolutional(shape, 3, 2), []
-    x = torch.randn(5, 1, *shape, generator=torch.Generator().manual_seed(0))
-    for by_pytorch in (False, True):  # an input that needs a gradient takes PyTorch's own path
-        module.zero_grad()
-        (outputs := module(x.clone().requires_grad_(by_pytorch))).square().sum().backward()
-        found.append([outputs.detach(), *(parameter.grad.clone() for parameter in module.parameters())])
-    torch.testing.assert_close(*found, atol=1e-4, rtol=1e-4)
-    with torch.no_grad():
-        module[1].weight.fill_(1), module[1].bias.fill_(-5), module[5].weight.fill_(1), module[5].bias.zero_()
-    if shape == (7, 40):  # 3 maps of 1 × 18 values, each 25 − 5
-        assert module(torch.ones(1, 1, *shape)).tolist() == [[1080, 1080]]

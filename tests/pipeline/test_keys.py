@@ -1,16 +1,18 @@
 """A changed key makes every user's study stale, so the keys are pinned.
 
 Change one here only together with the version that is meant to change it. Those of the signal, the ICA and the
-features are also the keys of study format 1.
+built-in features are also the keys of study format 1.
 """
 
 import os
+from unittest import mock
 
 import pytest
 
 import seizdask
 from seizdask.pipeline.schedule import Attempt, Schedule
 from seizdask.pipeline.survey import Survey
+from seizdask.store.folder import StudyFolder
 from seizdask.store.state import StudyState
 from tests.support import corpora, jobs
 from tests.support.edf import write_hollow
@@ -35,10 +37,10 @@ PINNED = {
     ("features", "spikes"): "62658a3b62cebb983f072fc4",
     ("features", "wpd"): "1965295f8e29670bc89b4436",
     ("features", "cleaned"): "43fbebcd470fefb2e395721a",
-    ("features", "mine"): "ae2dd1b7e3ae3ce220a25ca1",
+    ("features", "mine"): "aa06c8038affa7f9c6d94dbd",
     ("features", "quality"): "40db749be3693cad20327af2",
     ("quality", "quality"): "46830422d5841b5c702f5ffc",
-    ("searches", "own"): "743ab196da34d52730f5fc40-8dfa8171",
+    ("searches", "own"): "9a16dac17925900d5995621e-8dfa8171",
     ("searches", "controlled"): "0b32101117db9dbb64c09a45-8dfa8171",
     ("searches", "seizure"): "12ee3b58f11a7e6dbe61d5b4-8dfa8171",
     ("searches", "chronological"): "171caa3932f364a67d07287d-8dfa8171",
@@ -71,3 +73,19 @@ def keys(tmp_path_factory):
 
 def test_the_keys_are_those_that_studies_hold(keys):
     assert keys == PINNED
+
+
+def test_a_study_of_format_1_keeps_the_keys_of_its_plug_ins_until_their_own_code_changes(tmp_path):
+    def key(state):
+        survey = Survey(seizdask.load_job(tmp_path / "job.yaml"))
+        schedule = Schedule(survey, state := survey.recognise(state), Attempt())
+        return list(schedule.wanted.units["features/mine.zarr"]["a"].values())[-1], state
+
+    write_job(tmp_path)
+    with mock.patch.object(StudyFolder, "format_version", return_value=1):
+        first, migrated = key(StudyState())
+    assert first == "ae2dd1b7e3ae3ce220a25ca1"
+    (tmp_path / "pinned.py").write_text(f"{PLUG_INS}\nMORE = 1\n")
+    assert key(migrated)[0] == first
+    (tmp_path / "pinned.py").write_text(PLUG_INS.replace("max", "min"))
+    assert key(migrated)[0] != first

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 import atexit
 import functools
 import importlib
@@ -14,15 +13,19 @@ import tempfile
 import threading
 import traceback
 from dataclasses import dataclass, field
+from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
 from seizdask.errors import SeizdaskError, suggestion
-from seizdask.keys import key_of
+from seizdask.plugins.reach import reach_of
+from seizdask.plugins.sources import Sources, digest_of, sources_of
 
 _REFERENCE = re.compile(r"(?P<module>.+):(?P<name>[^\W\d]\w*(\.[^\W\d]\w*)*)")
+_FOLDER_PREFIX = "seizdask-plugin-"
 _IMPORTING = threading.RLock()
 _imported: dict[str, str] = {}  # installed module to its digest when it was imported
+_installed_at: dict[str, Path] = {}
 _unpacked: dict[str, Path] = {}  # top-level module to the folder that it was last imported from
 
 
@@ -32,7 +35,8 @@ class Plugin:
 
     module: str
     name: str
-    digest: str  # of the source, so that an edit makes results stale
+    digest: str  # of its files; none for a library's object that is only a setting's value
+    reach: str  # a digest of the code in them that can affect it, so that an edit there makes results stale
     sources: tuple[tuple[str, bytes], ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
@@ -40,7 +44,7 @@ class Plugin:
 
     @property
     def key_parts(self) -> list[object]:
-        return ["Plugin", {"module": self.module, "name": self.name, "digest": self.digest}]
+        return ["Plugin", {"module": self.module, "name": self.name, "digest": self.reach}]
 
     def packages(self) -> set[str]:
         """The top-level modules of the user's own files."""
@@ -62,10 +66,15 @@ class Plugin:
 
 
 def described(error: BaseException) -> str:
-    """One line: the error, and where it was raised."""
+    """One line: the error, and the user's own line that led to it, or else where it was raised."""
+    text = str(error) if isinstance(error, SeizdaskError) else f"{type(error).__name__}: {error}"
     frames = traceback.extract_tb(error.__traceback__)
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{'' if isinstance(error, SyntaxError) else place}"
+    folders = [*_unpacked.values(), *_installed_at.values()]
+    if own := [frame for frame in frames if any(map(Path(frame.filename).is_relative_to, folders))]:
+        return f"{text} ({Path(own[-1].filename).name}, line {own[-1].lineno}: `{own[-1].line}`)"
+    if not frames or isinstance(error, SyntaxError | SeizdaskError):
+        return text
+    return f"{text} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
 
 
 def find_plugin(reference: str, folder: Path) -> Plugin:
@@ -73,74 +82,72 @@ def find_plugin(reference: str, folder: Path) -> Plugin:
     parts = _REFERENCE.fullmatch(reference)
     if not parts:
         raise SeizdaskError(f"{reference!r} is not of the form module:object or file.py:object.")
-    module = parts["module"]
+    module, name = parts["module"], parts["name"]
     if module.endswith(".py"):
         if not (file := folder / module).is_file():
             raise SeizdaskError(f"there is no file {file}. Its path counts from the job file.")
         folder, module = file.parent, file.stem
-    if sources := _sources(module, folder):
-        return Plugin(module, parts["name"], _digest(sources), tuple(sorted(sources.items())))
-    return Plugin(module, parts["name"], _installed_digest(module))
+    beside = sources_of(module, folder)
+    sources = beside or _installed_sources(module)
+    digest = digest_of(sources)
+    reach = digest if not beside and _is_library(module) else reach_of(sources, name) or digest
+    return Plugin(module, name, digest, reach, tuple(sorted(beside.items())))
 
 
-def _digest(sources: dict[str, bytes]) -> str:
-    return key_of({name: text.hex() for name, text in sources.items()})
+def plugin_named(text: str, folder: Path) -> Plugin | None:
+    """For a setting's value, which may be plain text with a colon in it, such as XGBoost's `binary:logistic`."""
+    if not (parts := _REFERENCE.fullmatch(text)):
+        return None
+    module = parts["module"]
+    if not (module.endswith(".py") or sources_of(module, folder)):
+        if not _location(module):
+            return None
+        if _is_library(module):  # reading all that a module of PyTorch imports would take many seconds
+            return Plugin(module, parts["name"], "", "")
+    return find_plugin(text, folder)
 
 
-def _sources(module: str, folder: Path, within: str = "") -> dict[str, bytes]:
-    """The module's file and every file below `folder`, or `within` one package, that it comes to import."""
-    found: dict[str, bytes] = {}
-    waiting = [module]
-    while waiting:
-        parts = waiting.pop().split(".")
-        # In the root of a clone, seizdask itself lies beside the job. A second copy would have classes of its own.
-        if parts[0] != within and (within or parts[0] == "seizdask"):
-            continue
-        packages = ["/".join([*parts[:i], "__init__.py"]) for i in range(1, len(parts) + 1)]
-        for relative in [*packages, f"{'/'.join(parts)}.py"]:
-            if relative not in found and all(parts) and (folder / relative).is_file():
-                found[relative] = (folder / relative).read_bytes()
-                waiting += _imports(found[relative], relative.split("/")[:-1])
-    return found
-
-
-def _imports(source: bytes, package: list[str]) -> list[str]:
+def _location(module: str) -> Path | None:
+    """The installed file or folder of its top-level module."""
+    name = module.partition(".")[0]
     try:
-        nodes = list(ast.walk(ast.parse(source)))
-    except (SyntaxError, ValueError):
-        return []  # importing it will say where
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    for node in nodes:
-        if isinstance(node, ast.ImportFrom):
-            above = package[: len(package) - node.level + 1] if node.level else []
-            base = [*above, *filter(None, [node.module])]
-            names += [".".join(base), *(".".join([*base, alias.name]) for alias in node.names)]
-    return names
-
-
-def _installed_digest(module: str) -> str:
-    try:
-        top = importlib.util.find_spec(module.partition(".")[0])
+        top = importlib.util.find_spec(name) if name not in _unpacked else PathFinder.find_spec(name, _own_path())
     except (ImportError, ValueError):
-        top = None
-    if top is None or any(top.origin and Path(top.origin).is_relative_to(f) for f in _unpacked.values()):
+        return None
+    return Path(next(iter(top.submodule_search_locations or [top.origin or ""]))) if top else None
+
+
+def _own_path() -> list[str]:
+    return [entry for entry in sys.path if not Path(entry).name.startswith(_FOLDER_PREFIX)]
+
+
+def _is_library(module: str) -> bool:
+    """As against code that its author has installed in place, to go on editing it."""
+    return bool({"site-packages", "dist-packages"} & set((_location(module) or Path()).parts))
+
+
+def _installed_sources(module: str) -> Sources:
+    if not (location := _location(module)):
         raise SeizdaskError(f"no module {module!r} is installed, or lies beside the job file.")
-    location = next(iter(top.submodule_search_locations or [top.origin or ""]))
-    return _digest(_sources(module, Path(location).parent, within=top.name))
+    return sources_of(module, location.parent, within=module.partition(".")[0])
 
 
 @functools.cache
 def _import_installed(module: str, digest: str) -> Any:
-    if _installed_digest(module) != digest:
+    if not digest:
+        return importlib.import_module(module)
+    if digest_of(_installed_sources(module)) != digest:
         raise SeizdaskError(f"{module} differs from the copy that the job was loaded with. Install the same one.")
     if _imported.setdefault(module, digest) != digest:
         raise SeizdaskError(f"{module} was edited after this process imported it. Restart the kernel or workers.")
+    if (location := _location(module)) and not _is_library(module):
+        _installed_at[module] = location
     return importlib.import_module(module)
 
 
 @functools.cache
 def _unpack(plugin_sources: tuple[tuple[str, bytes], ...]) -> Path:
-    folder = Path(tempfile.mkdtemp(prefix="seizdask-plugin-"))
+    folder = Path(tempfile.mkdtemp(prefix=_FOLDER_PREFIX))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     for relative, text in plugin_sources:
         (folder / relative).parent.mkdir(parents=True, exist_ok=True)

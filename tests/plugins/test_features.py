@@ -42,6 +42,13 @@ def test_code_beside_the_job_runs_on_other_processes_and_an_edit_makes_it_stale(
     assert "Name its job with --job" in jobs.command(*predict).stderr
     assert "in 120 windows" in jobs.command(*predict, "--job", job).stdout
 
+    job.with_name("mylab.py").write_text(MINE.replace("LinearSVC()", "LinearSVC(max_iter=2000)"))
+    assert "was edited after" in jobs.command(*predict, "--job", job).stderr
+    assert jobs.computed(jobs.run(job, client)) == {"searches": 4}
+    job.with_name("mylab.py").write_text(f"{job.with_name('mylab.py').read_text()}\ndef more():\n    pass\n")
+    assert jobs.computed(jobs.run(job, None)) == {}
+    assert "in 120 windows" in jobs.command(*predict, "--job", job).stdout
+
     job.with_name("mylab_scale.py").write_text("SCALE = 2")
     study = jobs.run(job, client)
     np.testing.assert_array_equal(study.features["mine"].line_length, 2 * first)
@@ -53,7 +60,7 @@ def test_code_beside_the_job_runs_on_other_processes_and_an_edit_makes_it_stale(
     [
         (".mean(-1)", "", "returns the shape"),
         (".mean(-1)", ".mean(-1) - x.mean()", "other windows are in the call"),
-        ("np.diff", "np.dif", r"AttributeError"),
+        ("np.diff", "np.dif", r"AttributeError.*mylab.py, line 9: `return SCALE"),
         ("import numpy as np", "import numpy as", r"importing mylab fails: SyntaxError.*line 2"),
         ("def line_length", "def linelength", "Did you mean 'linelength'"),
         ("return LinearSVC()", "return 3", "does not give a scikit-learn classifier"),
