@@ -14,7 +14,7 @@ TENSORPAC_CHANNELS = 3  # its time is scaled up from these
 
 
 def bare_ffts(n_channels: int, n_samples: int) -> None:
-    """One forward transform of each frame, and one inverse for each band."""
+    """By SciPy: one forward transform of each frame, and one inverse for each band."""
     layout = pac.framing(library.RATE_HZ, BANDS)
     frames = np.ones((4, layout.size), np.float32)
     bands = np.zeros((4, len(BANDS), layout.size), np.complex64)
@@ -40,7 +40,7 @@ def main() -> None:
     show("seizdask, CPU s", ours_s)
     show("SciPy / seizdask", scipy_s / ours_s)
     show("tensorpac / seizdask", tensorpac_s / ours_s)
-    show("seizdask / its bare FFTs", ours_s / cpu_s(lambda: bare_ffts(*x.shape), 4)[0])
+    show("seizdask / SciPy's bare FFTs", ours_s / cpu_s(lambda: bare_ffts(*x.shape), 4)[0])
     show("median relative difference from SciPy", float(np.median(np.abs(ours / theirs - 1))))
 
 

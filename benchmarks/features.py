@@ -17,7 +17,7 @@ def library_script(file: Path) -> float:
 
 
 def warm_up(folder: Path) -> None:
-    """The kernels are compiled once for each installation, which takes about 20 s."""
+    """The kernels are compiled once for each installation, which takes some seconds."""
     run(
         write_job(
             folder, corpus=linked_corpus(argument(__doc__), folder / "corpus", 1), features=FEATURES, experiments=[]

@@ -61,18 +61,24 @@ def features(patient: Path, folder: Path, environments: Environments) -> None:
     released, now = both(
         "21 files to five maps", folder, environments, corpus=corpus, features=FIVE_MAPS, experiments=[]
     )
-    for name in set(FIVE_MAPS) - {"pac"}:
+    for name in ("spikes", "wpd"):
         xr.testing.assert_equal(now.features[name], released.features[name])
-    # The inverse FFTs round differently, and now and then that moves a sample into the next phase bin.
-    xr.testing.assert_allclose(now.features["pac"], released.features["pac"], rtol=0, atol=5e-5)
-    differences = abs(now.features["pac"].mi / released.features["pac"].mi - 1).to_numpy()
-    median, rare = np.nanquantile(differences, [0.5, 0.99])
-    show("  MI's relative difference, median and 99th percentile", f"{median:.1e}, {rare:.1e}")
-    show("  MI's largest difference", float(abs(now.features["pac"].mi - released.features["pac"].mi).max()))
-    assert median < 2e-6
-    assert rare < 1e-4
+    # The FFTs round differently. Now and then that moves a sample into the next phase bin, or tips a near tie.
+    for name in ("pac", "spectral", "spectrum"):
+        xr.testing.assert_equal(now.features[name].isnull(), released.features[name].isnull())
+        for variable, ours in now.features[name].items():
+            theirs = released.features[name][variable].to_numpy()
+            differences = np.abs(ours.to_numpy() / theirs - 1)
+            median, rare, most = np.nanquantile(differences, [0.5, 0.99, 1])
+            show(f"  {variable}, relative difference", f"median {median:.1e}, 99% {rare:.1e}, at most {most:.1e}")
+            assert median < 2e-6
+            assert rare < 1e-4
+            if variable.endswith("frequency"):
+                assert np.mean(differences > 0) < 1e-4
+            else:
+                np.testing.assert_allclose(ours, theirs, rtol=5e-4, atol=5e-5 if variable == "mi" else 0)
     show(
-        "  the other maps are equal; corpus.zarr / the EDFs",
+        "  corpus.zarr / the EDFs",
         size_gb(now.path / "corpus.zarr") / size_gb(folder / "corpus", "*.edf"),
     )
 

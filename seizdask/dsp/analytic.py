@@ -11,18 +11,12 @@ The folds j in which a band has no gain cost nothing, nor do the negative freque
 import numpy as np
 
 from seizdask.dsp.compiling import kernel
-from seizdask.dsp.simd import WIDTH, aligned_zeros, load, repeat, store
+from seizdask.dsp.simd import WIDTH, load, repeat, store
+from seizdask.dsp.vector_fft import phasors, vector_fft
 
-_NO_GAIN = 1e-10  # a thousandth of float32's rounding
+_NO_GAIN = 1e-9  # a hundredth of float32's rounding
 _FINE = 64
 _SIDE_BY_SIDE = 16
-
-
-def _unit(turns: np.ndarray) -> np.ndarray:
-    """exp(2πi turns) as (..., real and imaginary, lane)."""
-    out = aligned_zeros(*turns.shape[:-1], 2, turns.shape[-1])
-    out[..., 0, :], out[..., 1, :] = np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)
-    return out
 
 
 class FilterBank:
@@ -34,13 +28,12 @@ class FilterBank:
         self._gains = gains[:, :-1].astype(np.float32)
         passing = gains[:, :-1].reshape(len(gains), -1, points).max(2) > _NO_GAIN
         self._folds = [(int(row.argmax()), len(row) - int(row[::-1].argmax())) for row in passing]
-        self._bit_reversed = np.arange(points).reshape([2] * (points.bit_length() - 1)).T.ravel()
+        self._fft = vector_fft(points)
         # Points that are far apart land side by side. Taken in plain order, they would all compete for one cache set.
         self._pairs = np.arange(0, points, 2).reshape(min(_SIDE_BY_SIDE, points // 2), -1).T.ravel()
-        self._fold_turns = _unit(np.outer(np.arange(WIDTH // 2), lanes) / WIDTH)
+        self._fold_turns = phasors(np.outer(np.arange(WIDTH // 2), lanes) / WIDTH)
         # wᵏˡ is the product of two of these. A table of them all would push the samples out of the cache.
-        self._lane_turns = _unit(np.outer(np.r_[:_FINE, 0:points:_FINE], lanes) / self.size)
-        self._twiddles = _unit(np.outer(np.arange(points // 4), [1, 2, 3]) / points)
+        self._lane_turns = phasors(np.outer(np.r_[:_FINE, 0:points:_FINE], lanes) / self.size)
 
     def analytic(self, spectrum: np.ndarray, band: int, out: np.ndarray) -> None:
         """Write Σ gain · spectrum · wᵏⁿ below the Nyquist frequency into `out`, (real and imaginary, size) float32."""
@@ -49,8 +42,8 @@ class FilterBank:
         first, last = self._folds[band]
         passed = slice(first * self.size // WIDTH, last * self.size // WIDTH)
         values, gain = spectrum[passed].view(np.float32), self._gains[band, passed]
-        _fold(values, gain, self._pairs, self._bit_reversed, self._fold_turns[first:last], self._lane_turns, *out)
-        _transform(self._twiddles, *out)
+        _fold(values, gain, self._pairs, self._fft.places, self._fold_turns[first:last], self._lane_turns, *out)
+        self._fft.invert(out)
 
 
 @kernel()
@@ -84,41 +77,3 @@ def _fold(
             cos, sin = x * cos - y * sin, x * sin + y * cos
             store(real, WIDTH * order[point], re * cos - im * sin)
             store(imaginary, WIDTH * order[point], re * sin + im * cos)
-
-
-@kernel()
-def _transform(twiddles: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> None:
-    """The inverse FFT of vectors in bit-reversed order, in place. Each pass joins four transforms into one."""
-    size, quarter = len(real), WIDTH
-    if size // WIDTH % 3 == 2:  # an odd power of two
-        for a in range(0, size, 2 * WIDTH):
-            for part in (real, imaginary):
-                even, odd = load(part, a), load(part, a + WIDTH)
-                store(part, a, even + odd)
-                store(part, a + WIDTH, even - odd)
-        quarter *= 2
-    while quarter < size:
-        stride = 6 * (size // (4 * quarter))
-        for first in range(0, size, 4 * quarter):
-            w = 0
-            for a in range(first, first + quarter, WIDTH):
-                b, c, d = a + quarter, a + 2 * quarter, a + 3 * quarter
-                re0, im0 = load(real, a), load(imaginary, a)
-                x, y, cos, sin = load(real, c), load(imaginary, c), repeat(twiddles, w), repeat(twiddles, w + 3)
-                re1, im1 = x * cos - y * sin, x * sin + y * cos
-                x, y, cos, sin = load(real, b), load(imaginary, b), repeat(twiddles, w + 1), repeat(twiddles, w + 4)
-                re2, im2 = x * cos - y * sin, x * sin + y * cos
-                x, y, cos, sin = load(real, d), load(imaginary, d), repeat(twiddles, w + 2), repeat(twiddles, w + 5)
-                re3, im3 = x * cos - y * sin, x * sin + y * cos
-                re0, im0, re2, im2 = re0 + re2, im0 + im2, re0 - re2, im0 - im2
-                re1, im1, re3, im3 = re1 + re3, im1 + im3, re1 - re3, im1 - im3
-                store(real, a, re0 + re1)
-                store(imaginary, a, im0 + im1)
-                store(real, b, re2 - im3)
-                store(imaginary, b, im2 + re3)
-                store(real, c, re0 - re1)
-                store(imaginary, c, im0 - im1)
-                store(real, d, re2 + im3)
-                store(imaginary, d, im2 - re3)
-                w += stride
-        quarter *= 4

@@ -1,7 +1,7 @@
 """Vectors of float32 for the kernels in which numba does not find them by itself.
 
-Addresses are positions in a contiguous float32 array, and are not checked. No operation is fused or reordered,
-so a result is the same whatever the width of the processor's registers.
+Addresses are positions in a contiguous float32 array, and are not checked. Every lane goes through the same
+operations, so a value does not depend on the lane that it is in.
 """
 
 import math
@@ -12,6 +12,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from seizdask.dsp.compiling import kernel
 
 WIDTH = 16
 LANES = 8  # of `add_lanes`
@@ -37,7 +39,9 @@ class _VectorModel(models.PrimitiveModel):
 
 def _define(function: Any, instruction: str) -> None:
     type_callable(function)(lambda _: lambda left, right: _VECTOR if left == right == _VECTOR else None)
-    lower_builtin(function, Vector, Vector)(lambda _, builder, __, operands: getattr(builder, instruction)(*operands))
+    lower_builtin(function, Vector, Vector)(
+        lambda _, builder, __, operands: getattr(builder, instruction)(*operands, flags=["contract"])
+    )
 
 
 _define(operator.add, "fadd")
@@ -51,6 +55,14 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     spare = np.zeros(size + WIDTH, np.float32)
     first = -spare.ctypes.data % _VECTOR_BYTES // spare.itemsize
     return spare[first : first + size].reshape(shape)
+
+
+@kernel()
+def interleave(x: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
+    """Put the windows of `x` side by side in `out`, which is (sample, lane)."""
+    for i in range(len(out)):
+        for lane in range(len(starts)):
+            out[i, lane] = x[np.uint64(starts[lane] + i)]
 
 
 def _is_flat(array: Any) -> bool:

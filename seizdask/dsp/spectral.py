@@ -5,6 +5,8 @@ import scipy
 
 from seizdask.dsp.compiling import kernel
 from seizdask.dsp.pac import Bands
+from seizdask.dsp.simd import WIDTH, aligned_zeros, interleave, load, repeat, store
+from seizdask.dsp.vector_fft import vector_fft
 
 SEGMENT_S = 4
 _SAMPLES_PER_BATCH = 1 << 17
@@ -24,17 +26,49 @@ def welch(x: np.ndarray, starts: np.ndarray, length: int, rate_hz: int) -> np.nd
     segment = min(length, SEGMENT_S * rate_hz)
     offsets = np.arange(0, length - segment + 1, segment - segment // 2)
     taper = (0.5 + 0.5 * np.cos(np.linspace(-np.pi, np.pi, segment + 1)[:-1])).astype(np.float32)
-    density = np.zeros((len(starts), segment // 2 + 1))
-    batch = max(1, _SAMPLES_PER_BATCH // (segment * len(offsets)))
-    for i in range(0, len(starts), batch):
-        firsts = np.add.outer(starts[i : i + batch], offsets).ravel()
-        segments = np.empty((len(firsts), segment), np.float32)
-        _taper(x, firsts, taper, segments)
-        spectra = scipy.fft.rfft(segments, overwrite_x=True).view(np.float32)
-        _sum_power(spectra.reshape(-1, len(offsets), spectra.shape[1]), density[i : i + batch])
+    summed = _power_side_by_side if segment.bit_count() == 1 else _power
+    density = summed(x, starts, offsets, taper)
     density[:, 1 : (segment + 1) // 2] *= 2
     density /= len(offsets) * rate_hz * np.square(taper, dtype=float).sum()
     return density
+
+
+def _power(x: np.ndarray, starts: np.ndarray, offsets: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    """|FFT|² summed over each window's segments, as (window, frequency)."""
+    power = np.zeros((len(starts), len(taper) // 2 + 1))
+    batch = max(1, _SAMPLES_PER_BATCH // (len(taper) * len(offsets)))
+    for i in range(0, len(starts), batch):
+        firsts = np.add.outer(starts[i : i + batch], offsets).ravel()
+        segments = np.empty((len(firsts), len(taper)), np.float32)
+        _taper(x, firsts, taper, segments)
+        spectra = scipy.fft.rfft(segments, overwrite_x=True).view(np.float32)
+        _sum_power(spectra.reshape(-1, len(offsets), spectra.shape[1]), power[i : i + batch])
+    return power
+
+
+def _power_side_by_side(x: np.ndarray, starts: np.ndarray, offsets: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    """The same for segments whose length is a power of two, with a window in each lane.
+
+    Two segments share a transform, as its real and imaginary parts: |A[k]|² + |B[k]|² = (|Z[k]|² + |Z[−k]|²) / 2.
+    """
+    segment, fft = len(taper), vector_fft(len(taper))
+    windows, pair = aligned_zeros(offsets[-1] + segment, WIDTH), aligned_zeros(2, segment * WIDTH)
+    half = segment // 2
+    power = np.empty((len(starts), half + 1))
+    share = np.array([1 / segment], np.float32)
+    for first in range(0, len(starts), WIDTH):
+        batch, totals = starts[first : first + WIDTH], aligned_zeros(segment, WIDTH)
+        interleave(x, batch, windows)
+        for i in range(0, len(offsets), 2):
+            for part, offset in zip(pair, offsets[i : i + 2], strict=False):
+                _taper_lanes(windows[offset:], taper, share, fft.places, part)
+            if i + 1 == len(offsets):
+                pair[1] = 0
+            fft.invert(pair)
+            _add_squares(*pair, totals)
+        totals[1:half] = (totals[1:half] + totals[:half:-1]) / 2
+        power[first : first + WIDTH] = totals[: half + 1, : len(batch)].T
+    return power
 
 
 def band_measures(density: np.ndarray, frequencies: np.ndarray, bands: Bands) -> np.ndarray:
@@ -80,3 +114,23 @@ def _sum_power(spectra: np.ndarray, out: np.ndarray) -> None:
                     spectra[window, segment, np.uint64(2 * k + 1)],
                 )
                 out[window, k] += real * real + imaginary * imaginary
+
+
+@kernel()
+def _taper_lanes(
+    samples: np.ndarray, taper: np.ndarray, share: np.ndarray, places: np.ndarray, out: np.ndarray
+) -> None:
+    level = load(samples, 0)  # taken off first, so that the mean of a DC-coupled signal is precise in float32
+    total = level - level
+    for i in range(len(taper)):
+        total = total + (load(samples, WIDTH * i) - level)
+    mean = total * repeat(share, 0)
+    for i in range(len(taper)):
+        store(out, WIDTH * places[i], (load(samples, WIDTH * i) - level - mean) * repeat(taper, i))
+
+
+@kernel()
+def _add_squares(real: np.ndarray, imaginary: np.ndarray, totals: np.ndarray) -> None:
+    for at in range(0, len(real), WIDTH):
+        x, y = load(real, at), load(imaginary, at)
+        store(totals, at, load(totals, at) + (x * x + y * y))

@@ -4,7 +4,7 @@ import numpy as np
 import pywt
 
 from seizdask.dsp.compiling import kernel
-from seizdask.dsp.simd import aligned_zeros
+from seizdask.dsp.simd import aligned_zeros, interleave
 
 LEVELS = 4
 N_LEAVES = 2**LEVELS
@@ -27,18 +27,11 @@ def leaf_energies(x: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
     tree = [aligned_zeros(2**level, (size + 2 * _TAPS) * _LANES) for level, size in enumerate(sizes)]
     energies = np.zeros((-(-len(starts) // _LANES), N_LEAVES, _LANES))
     for batch, totals in enumerate(energies):
-        _interleave(x, starts[batch * _LANES : (batch + 1) * _LANES], length, tree[0][0])
+        interleave(x, starts[batch * _LANES : (batch + 1) * _LANES], tree[0].reshape(-1, _LANES)[_TAPS:-_TAPS])
         for level in range(LEVELS):
             _split(tree[level], sizes[level], _FILTERS, tree[level + 1])
         _sum_squares(tree[-1], sizes[-1], totals)
     return energies.swapaxes(0, 1).reshape(N_LEAVES, -1)[_BY_FREQUENCY, : len(starts)].astype(np.float32)
-
-
-@kernel()
-def _interleave(x: np.ndarray, starts: np.ndarray, length: int, root: np.ndarray) -> None:
-    for i in range(length):
-        for lane in range(len(starts)):
-            root[np.uint64((_TAPS + i) * _LANES + lane)] = x[np.uint64(starts[lane] + i)]
 
 
 @kernel(fastmath={"contract"})

@@ -6,10 +6,10 @@ from seizdask.dsp import spectral
 from tests.support.reference import BANDS, brown_noise
 
 
-@pytest.mark.parametrize(("rate", "seconds"), [(256, 30), (500, 5), (125, 1)])
+@pytest.mark.parametrize(("rate", "seconds"), [(256, 30), (256, 9), (128, 1), (500, 5), (125, 1)])
 def test_welch_agrees_with_scipy(rate, seconds):
     x = brown_noise(90 * rate) + 500
-    starts = np.array([0, 7, 40]) * rate
+    starts = np.arange(0, 57, 3) * rate
     length = seconds * rate
     windows = np.array([x[start : start + length] for start in starts], float)
     frequencies, expected = signal.welch(windows, rate, nperseg=min(length, 4 * rate))
