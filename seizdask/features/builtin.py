@@ -42,7 +42,7 @@ class BandFeature(Feature):
 class Pac(BandFeature):
     kind = "pac"
     description = "Tort's modulation index (18 phase bins; fifth-order Butterworth band-passes, forward and backward)"
-    cpu_s_per_sample = 44e-9
+    cpu_s_per_sample = 18e-9
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -68,7 +68,7 @@ class Pac(BandFeature):
 class Spectral(BandFeature):
     kind = "spectral"
     description = "each band's peak frequency, median frequency and power (Welch, 4 s Hann segments)"
-    cpu_s_per_sample = 7e-9
+    cpu_s_per_sample = 5e-9
     compressed_share = 0.5
 
     @property
@@ -96,7 +96,7 @@ class Spectrum(Feature):
     description = "Welch's density in 1 Hz bins"
     default_window_s = 30
     overlaps_by_default = True
-    cpu_s_per_sample = 5e-9
+    cpu_s_per_sample = 3e-9
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -161,7 +161,7 @@ class Spikes(Feature):
 class Wpd(Feature):
     kind = "wpd"
     description = "the energies of a four-level db4 wavelet packet tree"
-    cpu_s_per_sample = 4e-9
+    cpu_s_per_sample = 2e-9
 
     @property
     def variables(self) -> tuple[Variable, ...]:
