@@ -7,7 +7,7 @@ from tensorpac import Pac
 
 from benchmarks import library
 from benchmarks.measure import argument, cpu_s, show
-from seizdask.dsp import pac
+from seizdask.dsp import pac, rhythms
 from tests.support.reference import BANDS
 
 TENSORPAC_CHANNELS = 3  # its time is scaled up from these
@@ -15,7 +15,7 @@ TENSORPAC_CHANNELS = 3  # its time is scaled up from these
 
 def bare_ffts(n_channels: int, n_samples: int) -> None:
     """By SciPy: one forward transform of each frame, and one inverse for each band."""
-    layout = pac.framing(library.RATE_HZ, BANDS)
+    layout = rhythms.framing(library.RATE_HZ, BANDS)
     frames = np.ones((4, layout.size), np.float32)
     bands = np.zeros((4, len(BANDS), layout.size), np.complex64)
     for _ in range(n_channels * n_samples // (4 * layout.core)):

@@ -77,7 +77,7 @@ def _for_signal(corpus: Corpus, known: Mapping[str, History]) -> tuple[str, str]
   # seizure_notes: {{start: "seizure (start|onset)", end: "seizure end"}}   # for seizures noted inside the EDFs
 """
     work = f"""\
-# `notch` is the mains frequency. Add `ica: true` to remove eye and muscle components.
+# `notch` is the mains frequency. There are also `band: [0.5, 70]`, `ica: true` and `reference: average`.
 {"" if mains else "# "}preprocess: {{notch: {mains or 50}}}
 features:
 {features}

@@ -76,6 +76,16 @@ def _shared(layouts: Layouts) -> list[str]:
     return [name for name in names if name in chosen or not chosen]
 
 
+def absent_channels(recordings: Sequence[Recording], channels: tuple[str, ...]) -> dict[str, frozenset[str]]:
+    """For each patient, those that none of their recordings has."""
+    absent: dict[str, frozenset[str]] = {}
+    for signals, own in by_layout(recordings).items():
+        terms = montage_of(signals).all_terms(channels)
+        lacking = frozenset(name for name, found in zip(channels, terms, strict=True) if not found)
+        absent |= {patient: absent.get(patient, lacking) & lacking for patient in {each.patient for each in own}}
+    return absent
+
+
 def choose_rate(layouts: Layouts, channels: Sequence[str], wanted: int | None) -> int:
     """The rate at which most of the chosen channels' time was recorded."""
     seconds: dict[int, float] = defaultdict(float)

@@ -88,6 +88,16 @@ class Framing:
             means = np.array([self._fill(row, *piece[1:]) for row, piece in zip(samples, batch, strict=True)])
             yield [piece[0] for piece in batch], samples, means
 
+    def filter(self, x: np.ndarray, origin: int, gain: np.ndarray) -> None:
+        """Apply a real gain for each frequency of a frame to (channel, sample) float32, in place."""
+        keeps_mean = np.float32(gain[0] > 0.5)
+        for channel in x:
+            for frames, batch, means in self.batches(channel.copy(), origin, (0, len(channel))):
+                spectra = scipy.fft.rfft(batch, overwrite_x=True)
+                spectra *= gain
+                for frame, filtered, mean in zip(frames, scipy.fft.irfft(spectra, self.size), means, strict=True):
+                    np.add(filtered[frame.trusted], keeps_mean * mean, out=channel[frame.start : frame.stop])
+
     def _fill(self, row: np.ndarray, at: int, recorded: np.ndarray) -> np.float32:
         # Without its mean, a DC-coupled signal keeps its precision in float32.
         mean = recorded.mean()

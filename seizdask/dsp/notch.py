@@ -29,10 +29,4 @@ def _gain(rate_hz: int, mains_hz: float) -> np.ndarray:
 
 def remove_mains(x: np.ndarray, origin: int, rate_hz: int, mains_hz: float) -> None:
     """Remove the mains frequency and its harmonics from (channel, sample) float32, in place."""
-    layout, gain = framing(rate_hz), _gain(rate_hz, mains_hz)
-    for channel in x:
-        for frames, batch, means in layout.batches(channel.copy(), origin, (0, len(channel))):
-            spectra = scipy.fft.rfft(batch, overwrite_x=True)
-            spectra *= gain
-            for frame, filtered, mean in zip(frames, scipy.fft.irfft(spectra, layout.size), means, strict=True):
-                np.add(filtered[frame.trusted], mean, out=channel[frame.start : frame.stop])
+    framing(rate_hz).filter(x, origin, _gain(rate_hz, mains_hz))

@@ -1,52 +1,17 @@
 """Phase–amplitude coupling: Tort's modulation index for every pair of bands."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 import scipy
 
-from seizdask.dsp.analytic import FilterBank
 from seizdask.dsp.compiling import kernel
-from seizdask.dsp.frames import Framing
+from seizdask.dsp.rhythms import Bands, filter_bank, framing
 from seizdask.dsp.simd import LANES, add_lanes, aligned_zeros
 
-Bands = tuple[tuple[float, float], ...]
-
 N_BINS = 18
-_ORDER = 5
-_SETTLED = 1e-5  # what is left of the filter's ringing at the end of a frame's padding
 _TILE = 512  # samples whose amplitudes and bins stay in the first-level cache
 _TAN_20, _TAN_40, _TAN_60, _TAN_80 = np.tan(np.radians([20, 40, 60, 80])).astype(np.float32)
-
-
-def _poles(band: tuple[float, float], rate_hz: int) -> np.ndarray:
-    """Those of `scipy.signal.butter`. Every plan needs them, and importing that takes longer than the plan."""
-    low, high = np.tan(np.pi * np.array(band) / rate_hz)
-    lowpass = -np.exp(1j * np.pi * np.arange(1 - _ORDER, _ORDER, 2) / (2 * _ORDER)) * (high - low) / 2
-    analogue = lowpass + np.array([[1], [-1]]) * np.sqrt(lowpass**2 - low * high)
-    return ((1 + analogue) / (1 - analogue)).ravel()
-
-
-@lru_cache(maxsize=16)
-def framing(rate_hz: int, bands: Bands) -> Framing:
-    """Frames padded for the band-pass that rings longest."""
-    settle_samples = math.log(_SETTLED) / math.log(max(np.abs(_poles(band, rate_hz)).max() for band in bands))
-    return Framing.for_filter(rate_hz, max(settle_samples / rate_hz, 4), power_of_two=True)
-
-
-def _gain(band: tuple[float, float], frequencies: np.ndarray, rate_hz: int) -> np.ndarray:
-    """|H(f)|², which is a Butterworth run forward and backward."""
-    low, high = np.tan(np.pi * np.array(band) / rate_hz)
-    warped = np.tan(np.pi * frequencies / rate_hz)
-    with np.errstate(divide="ignore", over="ignore"):
-        return 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** (2 * _ORDER))
-
-
-@lru_cache(maxsize=4)
-def _filters(rate_hz: int, bands: Bands) -> FilterBank:
-    frequencies = np.fft.rfftfreq(framing(rate_hz, bands).size, 1 / rate_hz)
-    return FilterBank(np.array([_gain(band, frequencies, rate_hz) for band in bands]))
 
 
 def modulation_index(
@@ -59,7 +24,7 @@ def modulation_index(
     NaN where a window was not wholly recorded. They lie on a grid of `step` samples, so a window's value is the
     same, bit for bit, whichever others are asked for.
     """
-    layout, filters, n_bands = framing(rate_hz, bands), _filters(rate_hz, bands), len(bands)
+    layout, filters, n_bands = framing(rate_hz, bands), filter_bank(rate_hz, bands), len(bands)
     # Overlapping windows share segments, so each sample is binned once.
     grid = np.arange(starts[0] - length // step * step, starts[-1] + length, step)
     edges = np.unique(np.clip([grid, grid + length], starts[0], starts[-1] + length))

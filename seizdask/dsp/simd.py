@@ -126,3 +126,26 @@ def add_lanes(_typing: Any, target: Any, at: Any, source: Any, origin: Any) -> A
         if _is_flat(target) and _is_flat(source)
         else None
     )
+
+
+@intrinsic
+def positive_bits(_typing: Any, vector: Any) -> Any:
+    """A bit for each value that is above zero."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.bitcast(
+            builder.fcmp_ordered(">", arguments[0], ir.Constant(_VECTOR_IR, None)), ir.IntType(WIDTH)
+        )
+
+    return types.uint16(_VECTOR), generate
+
+
+@intrinsic
+def masked(_typing: Any, vector: Any, bits: Any) -> Any:
+    """The values whose bit is set, and zero for the others."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        chosen = builder.bitcast(arguments[1], ir.VectorType(ir.IntType(1), WIDTH))
+        return builder.select(chosen, arguments[0], ir.Constant(_VECTOR_IR, None))
+
+    return _VECTOR(_VECTOR, types.uint16), generate

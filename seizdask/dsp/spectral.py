@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from seizdask.dsp.compiling import kernel
-from seizdask.dsp.pac import Bands
+from seizdask.dsp.rhythms import Bands
 from seizdask.dsp.simd import WIDTH, aligned_zeros, interleave, load, repeat, store
 from seizdask.dsp.vector_fft import vector_fft
 

@@ -6,17 +6,17 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 from cachetools import LRUCache
 
 from seizdask.evaluation.settings import Case, Input, Past, QualityRule, Term
-from seizdask.evaluation.timeline_inputs import TIMELINE_INPUTS, reads_seizures, span_name
+from seizdask.evaluation.shapes import own_shape, pairs_taken
+from seizdask.evaluation.timeline_inputs import TIMELINE_INPUTS, reads_seizures
 from seizdask.evaluation.trailing import with_trailing
+from seizdask.features.pairs import PAIR
 from seizdask.features.sources import LiveMaps, StoredMaps
-from seizdask.features.tabulated import Tabulated
 from seizdask.keys import key_of
 from seizdask.models.model import Model
 from seizdask.models.spool import gather
@@ -58,7 +58,7 @@ class Examples:
                 yield self._sequences(part, history, within)
             elif model.layout == "shaped":
                 assert self.maps
-                yield (values := self._map(part)).reshape(*values.shape[:2], *_own_shape(self.input, self.maps.rate_hz))
+                yield (values := self._map(part)).reshape(*values.shape[:2], *own_shape(self.input, self.maps))
             else:
                 yield self._flat(part) if model.layout == "flat" else self._map(part)
 
@@ -122,9 +122,15 @@ def _term(maps: Maps, wanted: Input, term: Term, windows: np.ndarray) -> np.ndar
         values = values[:, :, list(term.selection)] if term.selection else values
     if taken is not None:
         values = np.where((latest >= 0)[:, None, None], values[taken], np.float32(np.nan))
-    if term.per_channel and wanted.channels and wanted.channels != maps.channels:
-        positions = np.array([maps.channels.index(name) if name in maps.channels else -1 for name in wanted.channels])
-        values = np.where((positions >= 0)[:, None], values[:, positions], np.float32(np.nan))
+    if not wanted.channels or wanted.channels == (own := feature.channels(maps.channels)):
+        return values
+    if term.per_pair:
+        by_pair = values.reshape(len(values), -1, len(feature.channel_coords(own)[PAIR]))
+        positions = np.array(list(pairs_taken(term, wanted, maps.channels).values()))
+        return np.where(positions >= 0, by_pair[..., positions], np.float32(np.nan)).reshape(len(values), 1, -1)
+    if term.per_channel:
+        positions = np.array([own.index(name) if name in own else -1 for name in wanted.channels])
+        return np.where((positions >= 0)[:, None], values[:, positions], np.float32(np.nan))
     return values
 
 
@@ -167,35 +173,6 @@ def _bad_time(maps: Maps, rule: QualityRule) -> Spans:
     )
     bad = windows[np.nansum(flags, 1) > rule.most_bad * (~np.isnan(flags)).sum(1)] * feature.step_s
     return Spans.of(bad, bad + feature.window_s)
-
-
-def value_names(wanted: Input, rate_hz: int) -> tuple[list[str], list[str]]:
-    """What each of a channel's values is, and each of the common ones."""
-    names: dict[bool, list[str]] = {True: [], False: []}
-    for term in wanted.terms:
-        labels = [term.feature.coords(rate_hz)[dim] for dim in term.feature.variable(term.variable).own_dims]
-        labels[: len(term.selection)] = [[along[i]] for along, i in zip(labels, term.selection, strict=False)]
-        prefix = term.store if isinstance(term.feature, Tabulated) else "relative " * term.relative + term.variable
-        names[term.per_channel] += [f"{prefix} {'-'.join(map(str, each))}".strip() for each in product(*labels)]
-    endings = ["", *(f", mean of {span_name(span_s)}" for span_s in wanted.trailing_s)]
-    own, common = ([name + ending for ending in endings for name in names[kind]] for kind in (True, False))
-    return own, common + [label for name in wanted.timeline for label in TIMELINE_INPUTS[name].labels(wanted)]
-
-
-def _own_shape(wanted: Input, rate_hz: int) -> tuple[int, ...]:
-    """Of one channel's values: the feature's own dimensions, or one long one where several things are joined."""
-    if len(wanted.terms) == 1 and not (wanted.timeline or wanted.trailing_s):
-        (term,) = wanted.terms
-        coords, dims = term.feature.coords(rate_hz), term.feature.variable(term.variable).own_dims
-        return tuple(len(coords[dim]) for dim in dims[len(term.selection) :]) or (1,)
-    return (sum(map(len, value_names(wanted, rate_hz))),)
-
-
-def example_shape(wanted: Input, layout: str, n_channels: int, rate_hz: int) -> tuple[int, ...]:
-    """As a model whose layout is "flat" or "shaped" gets it."""
-    own, common = value_names(wanted, rate_hz)
-    n_channels = len(wanted.channels or ()) or n_channels if own else 1
-    return (n_channels * len(own) + len(common),) if layout == "flat" else (n_channels, *_own_shape(wanted, rate_hz))
 
 
 def values_key(case: Case, wanted: Input, quality: QualityRule | None) -> str:

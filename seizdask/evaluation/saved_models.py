@@ -92,7 +92,10 @@ def load_model(path: Path, plugins: Sequence[Plugin] = (), cure: str = "Name its
             needed=tuple(name for name in stored["channels"] if name not in stored["unused_channels"]),
             rate_hz=int(stored["rate_hz"]),
             exact=bool(stored.get("exact")),
-            artefacts={Cleaning(**entry["cleaning"]): artefacts_from(entry["found"]) for entry in stored["artefacts"]},
+            artefacts={
+                Cleaning.from_settings(entry["cleaning"]): artefacts_from(entry["found"])
+                for entry in stored["artefacts"]
+            },
             rules=LabelRules(**stored["labels"]),
             alarms=AlarmRule(**stored["alarms"]),
             seed=int(stored["seed"]),

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from seizdask.features.base import Feature
+from seizdask.features.pairs import PAIR
+from seizdask.features.reference import AVERAGE
 from seizdask.features.sources import Patient, Selection
 from seizdask.models.model import Model
 from seizdask.scoring.alarms import AlarmRule
@@ -28,6 +30,19 @@ class Term:
     @property
     def per_channel(self) -> bool:
         return self.feature.variable(self.variable).per_channel
+
+    @property
+    def per_pair(self) -> bool:
+        return PAIR in self.feature.variable(self.variable).own_dims
+
+    @property
+    def from_signal(self) -> bool:
+        return self.per_channel or self.per_pair or self.feature.mixes_channels(self.variable)
+
+    @property
+    def needs_every_channel(self) -> bool:
+        """Whether its values would be others in a study with more channels, or fewer."""
+        return self.feature.mixes_channels(self.variable) or self.feature.cleaning.reference == AVERAGE
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from seizdask.columns import Table
 from seizdask.corpora.details import joined
 from seizdask.corpora.tables import PATIENT_COLUMNS, SEIZURE_COLUMNS
 from seizdask.evaluation.contrasts import cohort_table, comparisons_table, control_auc
-from seizdask.evaluation.examples import value_names
 from seizdask.evaluation.experiments import Searches
 from seizdask.evaluation.protocols import PROTOCOLS, is_leaky
 from seizdask.evaluation.settings import Experiment
+from seizdask.evaluation.shapes import input_channels, value_names
 from seizdask.scoring.across_patients import GROUP, compare_horizons, scored, summarise
 
 _SCORE_KEY = columns.names(columns.SCORE_KEY)
@@ -45,7 +45,7 @@ def result_tables(
                 rows[name] += [condition | row for row in result[name]]
             if result["importance"] and not search.condition.control:
                 signal = search.cases[search.tested[0]].patient.signal
-                names = search.inputs[0].channels or signal.channels, *value_names(search.inputs[0], signal.rate_hz)
+                names = input_channels(search.inputs[0], signal.channels), *value_names(search.inputs[0], signal)
                 importance += [_importance(condition | row, *names) for row in result["importance"]]
 
     def in_order(table: Table, name: str) -> pd.DataFrame:

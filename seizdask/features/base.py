@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from seizdask.dsp import spectral
 from seizdask.errors import SeizdaskError
+from seizdask.features.reference import derivations
 from seizdask.keys import key_of
 from seizdask.schema import Variable
 
@@ -18,9 +20,22 @@ from seizdask.schema import Variable
 class Cleaning:
     notch_hz: float | None = None
     ica: bool = False
+    band_hz: tuple[float | None, float | None] | None = None
+    reference: str | None = None
 
     def settings(self) -> dict[str, Any]:
-        return {"notch_hz": self.notch_hz, "ica": self.ica}
+        later = {"band_hz": self.band_hz, "reference": self.reference}
+        return {"notch_hz": self.notch_hz, "ica": self.ica} | {name: value for name, value in later.items() if value}
+
+    @classmethod
+    def from_settings(cls, stored: dict[str, Any]) -> Cleaning:
+        band_hz: Any = tuple(stored.get("band_hz") or ()) or None
+        return replace(cls(**stored), band_hz=band_hz)
+
+    @property
+    def filters(self) -> Cleaning:
+        """The part that comes before the ICA."""
+        return Cleaning(self.notch_hz, band_hz=self.band_hz)
 
     @property
     def key_parts(self) -> list[object]:
@@ -37,6 +52,8 @@ class Windows:
     starts: np.ndarray  # of the windows that some channel recorded wholly
     length: int
     step: int
+    channels: tuple[str, ...]
+    usable: np.ndarray  # (channel, window): wholly recorded, and not flat
 
     @cached_property
     def density(self) -> list[np.ndarray]:
@@ -63,6 +80,7 @@ class Feature:
     overlaps_by_default: ClassVar[bool] = False
     cleaned_by_default: ClassVar[bool] = True
     judges_flat_signal: ClassVar[bool] = False
+    named_by_variable: ClassVar[bool] = False  # its inputs are FEATURE/VARIABLE
     stored: ClassVar[bool] = True
     cpu_s_per_sample: ClassVar[float] = 10e-9  # these two are for the estimates of `plan`
     compressed_share: ClassVar[float] = 0.85
@@ -91,8 +109,26 @@ class Feature:
         """The labels along the variables' own dimensions."""
         return {}
 
+    def channel_coords(self, channels: Sequence[str]) -> dict[str, list[Any]]:
+        """The labels along those of them that depend on its channels, such as `pair`."""
+        return {}
+
+    def channels(self, of_study: Sequence[str]) -> tuple[str, ...]:
+        """Its own, which a new reference changes."""
+        return tuple(name for name, *_ in derivations(self.cleaning.reference, of_study))
+
+    def all_coords(self, of_study: Sequence[str], rate_hz: int) -> dict[str, list[Any]]:
+        """The labels along every dimension but patient and time."""
+        own = self.channels(of_study)
+        channel = {"channel": list(own)} if any(variable.per_channel for variable in self.variables) else {}
+        return channel | self.coords(rate_hz) | self.channel_coords(own)
+
+    def mixes_channels(self, variable: str) -> bool:
+        """Whether each of the variable's values may come from any of the channels."""
+        return False
+
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
-        """Each variable as (channel, ..., window). Flat and unrecorded windows are blanked afterwards."""
+        """Each variable as (channel, ..., window), or without channel. What is not usable is blanked afterwards."""
         raise NotImplementedError
 
     def needs(self, start: int, stop: int, rate_hz: int) -> tuple[int, int]:
@@ -108,6 +144,9 @@ class Feature:
                     f"{key}: {seconds:g} s is not a whole number of samples at {rate_hz} Hz. "
                     f"Use {max(1, round(seconds))}s, say."
                 )
+
+    def check_channels(self, channels: Sequence[str]) -> None:
+        """As `check`, for its own channels."""
 
     def in_samples(self, rate_hz: int) -> tuple[int, int]:
         """The window and the step."""

@@ -1,4 +1,4 @@
-"""The built-in features. docs/methods.md defines them."""
+"""The features of the four papers, and signal quality. docs/methods.md defines them."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from seizdask import schema
-from seizdask.dsp import pac, quality, spectral, spikes, wavelets
+from seizdask.dsp import pac, quality, rhythms, spectral, spikes, wavelets
 from seizdask.dsp.frames import finite_runs
 from seizdask.errors import SeizdaskError
 from seizdask.features.base import Feature, Windows
@@ -17,7 +17,7 @@ from seizdask.schema import Variable
 @dataclass(frozen=True, kw_only=True)
 class BandFeature(Feature):
     band_names: tuple[str, ...] = tuple(schema.BANDS_HZ)
-    bands_hz: pac.Bands = tuple(schema.BANDS_HZ.values())
+    bands_hz: rhythms.Bands = tuple(schema.BANDS_HZ.values())
 
     default_window_s = 30
     overlaps_by_default = True
@@ -37,16 +37,18 @@ class BandFeature(Feature):
                     "List the other bands, or give it lower edges, as in `bands: {beta: [13, 30], gamma: [30, 45]}`."
                 )
 
+    def check_points(self, frequencies: np.ndarray) -> None:
+        for name, (low, high) in zip(self.band_names, self.bands_hz, strict=True):
+            if not ((frequencies >= low) & (frequencies < high)).any():
+                raise SeizdaskError(
+                    f"window: in {self.window_s:g} s, the spectrum has no point within {name} ({low:g}–{high:g} Hz). "
+                    "Lengthen the window, or widen the band."
+                )
+
 
 @dataclass(frozen=True, kw_only=True)
-class Pac(BandFeature):
-    kind = "pac"
-    description = "Tort's modulation index (18 phase bins; fifth-order Butterworth band-passes, forward and backward)"
-    cpu_s_per_sample = 18e-9
-
-    @property
-    def variables(self) -> tuple[Variable, ...]:
-        return (schema.MI,)
+class FilteredFeature(BandFeature):
+    """One that band-passes the continuous signal."""
 
     def check(self, rate_hz: int) -> None:
         super().check(rate_hz)
@@ -55,7 +57,18 @@ class Pac(BandFeature):
                 raise SeizdaskError(f"bands: {name} must start at 0.1 Hz or more, and be at least 0.1 Hz wide.")
 
     def needs(self, start: int, stop: int, rate_hz: int) -> tuple[int, int]:
-        return pac.framing(rate_hz, self.bands_hz).needs(start, stop)
+        return rhythms.framing(rate_hz, self.bands_hz).needs(start, stop)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pac(FilteredFeature):
+    kind = "pac"
+    description = "Tort's modulation index (18 phase bins; fifth-order Butterworth band-passes, forward and backward)"
+    cpu_s_per_sample = 18e-9
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return (schema.MI,)
 
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
         w = windows
@@ -77,13 +90,7 @@ class Spectral(BandFeature):
 
     def check(self, rate_hz: int) -> None:
         super().check(rate_hz)
-        frequencies = spectral.welch_frequencies(self.in_samples(rate_hz)[0], rate_hz)
-        for name, (low, high) in zip(self.band_names, self.bands_hz, strict=True):
-            if not ((frequencies >= low) & (frequencies < high)).any():
-                raise SeizdaskError(
-                    f"window: in {self.window_s:g} s, the spectrum has no point within {name} ({low:g}–{high:g} Hz). "
-                    "Lengthen the window, or widen the band."
-                )
+        self.check_points(spectral.welch_frequencies(self.in_samples(rate_hz)[0], rate_hz))
 
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
         measures = [spectral.band_measures(d, windows.frequencies, self.bands_hz) for d in windows.density]
@@ -204,43 +211,3 @@ class Quality(Feature):
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
         flags = quality.quality_flags(windows.x, windows.starts, windows.length, self.implausible_uv)
         return {variable.name: values for variable, values in zip(self.variables, flags, strict=True)}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Epochs(Feature):
-    """Samples or their FFT amplitude. Stored, they would be a second corpus, so they are made on demand."""
-
-    fft: bool = False
-
-    kind = "epochs"
-    description = "the samples or their FFT amplitude"
-    default_window_s = 1
-    stored = False
-
-    def own_settings(self) -> dict[str, Any]:
-        return {"fft": self.fft}
-
-    @property
-    def variables(self) -> tuple[Variable, ...]:
-        if self.fft:
-            return (Variable("fft", "uV", "amplitude of the epoch's Fourier transform", ("frequency",)),)
-        return (Variable("raw", "uV", "the epoch's samples", ("sample",)),)
-
-    def coords(self, rate_hz: int) -> dict[str, list[Any]]:
-        length = self.in_samples(rate_hz)[0]
-        if self.fft:
-            return {"frequency": np.fft.rfftfreq(length, 1 / rate_hz).tolist()}
-        return {"sample": list(range(length))}
-
-    def compute(self, windows: Windows) -> dict[str, np.ndarray]:
-        from scipy.fft import rfft
-
-        epochs = np.lib.stride_tricks.sliding_window_view(windows.x, windows.length, axis=1)[:, windows.starts]
-        if self.fft:
-            epochs = np.abs(rfft(epochs)) * np.float32(2 / windows.length)
-        return {self.variables[0].name: epochs.transpose(0, 2, 1)}
-
-
-FEATURES: dict[str, type[Feature]] = {
-    feature.kind: feature for feature in (Pac, Spectral, Spectrum, Spikes, Wpd, Quality, Epochs)
-}

@@ -45,7 +45,7 @@ def fit_on(
 ) -> Artefacts | None:
     stretches = [read(round(start * rate_hz), round(end * rate_hz)) for start, end in spans]
     for x, origin in stretches:
-        clean(x, origin, rate_hz, Cleaning(cleaning.notch_hz), None)
+        clean(x, origin, rate_hz, cleaning.filters, None)
     return fit_artefacts([x for x, _ in stretches], channels, rate_hz, seed) if stretches else None
 
 

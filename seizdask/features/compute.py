@@ -7,10 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seizdask.dsp import notch
+from seizdask.dsp import band, notch
 from seizdask.dsp.ica import Artefacts
 from seizdask.dsp.quality import FLAT_UV, swing
 from seizdask.features.base import Cleaning, Feature, Windows
+from seizdask.features.pairs import PAIR, pair_positions
+from seizdask.features.reference import least_of_sources, rereferenced
+from seizdask.schema import Variable
 
 # Gives (channel, sample) float32 for a range of the timeline, or the part of it that exists, and its origin.
 ReadSignal = Callable[[int, int], tuple[np.ndarray, int]]
@@ -29,7 +32,10 @@ class Request:
     def needs(self, rate_hz: int) -> tuple[int, int]:
         length, step = self.feature.in_samples(rate_hz)
         start, stop = self.feature.needs(self.first * step, (self.first + self.count - 1) * step + length, rate_hz)
-        return notch.framing(rate_hz).needs(start, stop) if self.feature.cleaning.notch_hz else (start, stop)
+        cleaning = self.feature.cleaning
+        if cleaning.band_hz:
+            start, stop = band.framing(rate_hz, cleaning.band_hz).needs(start, stop)
+        return notch.framing(rate_hz).needs(start, stop) if cleaning.notch_hz else (start, stop)
 
 
 def needed(requests: Sequence[Request], rate_hz: int) -> tuple[int, int]:
@@ -38,41 +44,66 @@ def needed(requests: Sequence[Request], rate_hz: int) -> tuple[int, int]:
 
 
 def clean(x: np.ndarray, origin: int, rate_hz: int, cleaning: Cleaning, artefacts: Artefacts | None) -> None:
-    """In place. A patient with too little signal to fit an ICA has no `artefacts`."""
+    """All but the reference, in place. A patient with too little signal to fit an ICA has no `artefacts`."""
     if cleaning.notch_hz:
         notch.remove_mains(x, origin, rate_hz, cleaning.notch_hz)
+    if cleaning.band_hz:
+        band.keep_band(x, origin, rate_hz, cleaning.band_hz)
     if cleaning.ica and artefacts:
         artefacts.remove(x)
 
 
 def compute(
-    requests: Sequence[Request], read: ReadSignal, rate_hz: int, artefacts: Mapping[Cleaning, Artefacts | None]
+    requests: Sequence[Request],
+    read: ReadSignal,
+    channels: Sequence[str],
+    rate_hz: int,
+    artefacts: Mapping[Cleaning, Artefacts | None],
 ) -> list[Values]:
     """For each request, its variables as (channel, ..., window): NaN where flat or not wholly recorded."""
     raw, origin = read(*needed(requests, rate_hz))
     grids = [(*request.feature.in_samples(rate_hz), request.first, request.count) for request in requests]
-    swings = {grid: _swings(raw, origin, *grid) for grid in set(grids)}
-    results = [_blank(request, len(raw), rate_hz) for request in requests]
+    raw_swings = {grid: _swings(raw, origin, *grid) for grid in set(grids)}
+    coords = [request.feature.all_coords(channels, rate_hz) for request in requests]
+    results = [_blank(request, own) for request, own in zip(requests, coords, strict=True)]
     # The untouched signal goes first, so that the last cleaning can overwrite it.
     cleanings = sorted({request.feature.cleaning for request in requests}, key=lambda c: c != Cleaning())
     for cleaning in cleanings:
-        x = raw if cleaning in (Cleaning(), cleanings[-1]) else raw.copy()
+        x, swings = raw if cleaning in (Cleaning(), cleanings[-1]) else raw.copy(), raw_swings
         clean(x, origin, rate_hz, cleaning, artefacts.get(cleaning))
+        if reference := cleaning.reference:
+            x = rereferenced(x, reference, channels)
+            # A flat electrode spoils what is derived from it, and two that are bridged have a flat difference.
+            swings = {
+                grid: np.minimum(least_of_sources(own, reference, channels), _swings(x, origin, *grid))
+                for grid, own in raw_swings.items()
+            }
         shared: dict[object, Windows] = {}
-        for request, grid, result in zip(requests, grids, results, strict=True):
+        for request, grid, labels, result in zip(requests, grids, coords, results, strict=True):
+            feature, (length, step, first, _) = request.feature, grid
             recorded = np.flatnonzero(~np.isnan(swings[grid]).all(0))
             recorded = recorded if request.only is None else np.intersect1d(recorded, request.only)
-            if request.feature.cleaning != cleaning or not len(recorded):
+            if feature.cleaning != cleaning or not len(recorded):
                 continue
-            length, step, first, _ = grid
-            windows = shared.setdefault(
-                (grid, request.only), Windows(x, origin, rate_hz, (first + recorded) * step - origin, length, step)
-            )
-            usable = swings[grid][:, recorded] >= (0 if request.feature.judges_flat_signal else FLAT_UV)
-            for name, values in request.feature.compute(windows).items():
-                mask = usable.reshape(len(raw), *[1] * (values.ndim - 2), -1)
+            own, starts = swings[grid][:, recorded], (first + recorded) * step - origin
+            windows = Windows(x, origin, rate_hz, starts, length, step, feature.channels(channels), own >= FLAT_UV)
+            windows = shared.setdefault((grid, request.only), windows)
+            usable = own >= 0 if feature.judges_flat_signal else windows.usable
+            for name, values in feature.compute(windows).items():
+                mask = _mask(feature.variable(name), usable, windows.channels, labels)
                 result[name][..., recorded] = np.where(mask, values, np.float32(np.nan))
     return results
+
+
+def _mask(
+    variable: Variable, usable: np.ndarray, channels: Sequence[str], labels: Mapping[str, list[str]]
+) -> np.ndarray:
+    """A pair needs both of its channels, and a value of the whole window any. `pair` is a last own dimension."""
+    if variable.per_channel:
+        return usable.reshape(len(usable), *[1] * len(variable.own_dims), -1)
+    if PAIR in variable.own_dims:
+        return np.logical_and(*usable[pair_positions(labels[PAIR], channels).T])
+    return np.asarray(usable.any(0))
 
 
 def _swings(x: np.ndarray, origin: int, length: int, step: int, first: int, count: int) -> np.ndarray:
@@ -84,11 +115,8 @@ def _swings(x: np.ndarray, origin: int, length: int, step: int, first: int, coun
     return swings
 
 
-def _blank(request: Request, n_channels: int, rate_hz: int) -> Values:
-    sizes = {dim: len(labels) for dim, labels in request.feature.coords(rate_hz).items()}
+def _blank(request: Request, coords: Mapping[str, Sequence[object]]) -> Values:
     return {
-        variable.name: np.full(
-            (n_channels, *map(sizes.__getitem__, variable.own_dims), request.count), np.nan, np.float32
-        )
+        variable.name: np.full((*(len(coords[dim]) for dim in variable.dims[1:-1]), request.count), np.nan, np.float32)
         for variable in request.feature.variables
     }

@@ -8,13 +8,15 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from seizdask.errors import SeizdaskError
+from seizdask.errors import SeizdaskError, suggestion
 from seizdask.features.base import Feature, Windows
-from seizdask.plugins import Plugin, described
+from seizdask.features.pairs import PAIR, check_pairs, pair_labels
+from seizdask.plugins import Plugin, described, returned_at
 from seizdask.schema import Variable
 
 Function = TypeVar("Function", bound=Callable[..., np.ndarray])
 _VALUES_PER_CALL = 1 << 22
+_PER = ("channel", PAIR, "window")
 _RESERVED = {"patient", "channel", "time", "component"}
 
 
@@ -22,20 +24,26 @@ _RESERVED = {"patient", "channel", "time", "component"}
 def feature(function: Function, /) -> Function: ...
 @overload
 def feature(
-    *, version: int = 1, units: str = "1", components: Sequence[str] = ()
+    *, version: int = 1, units: str = "1", components: Sequence[str] = (), per: str = "channel"
 ) -> Callable[[Function], Function]: ...
-def feature(function: Any = None, /, *, version: int = 1, units: str = "1", components: Sequence[str] = ()) -> Any:
+def feature(
+    function: Any = None, /, *, version: int = 1, units: str = "1", components: Sequence[str] = (), per: str = "channel"
+) -> Any:
     """Declare `function(x, rate_hz, **options)` as a feature.
 
-    `x` is (channel, window, sample) float32 in µV. The function returns (channel, window), or
-    (channel, window, component) with `components` naming the last axis. It is called on any number of
-    windows at a time, so one window's value must not depend on the others. An absent channel arrives as
-    zeros, and its result is replaced by NaN. Raise `version` when something outside the function's source
-    changes its results.
+    `x` is (channel, window, sample) float32 in µV. The function returns (channel, window). With `per="pair"` it
+    returns (pair, window), in the order of `np.triu_indices(len(x), 1)`, and with `per="window"` just (window,).
+    `components` names a further, last axis.
+
+    It is called on any number of windows at a time, so one window's value must not depend on the others. An absent
+    channel arrives as zeros, and its results are replaced by NaN. Raise `version` when something outside the
+    function's source changes its results.
     """
+    if per not in _PER:
+        raise SeizdaskError(f"a feature cannot be per={per!r}. {suggestion(str(per), _PER)}")
 
     def declare(function: Function) -> Function:
-        function.seizdask_feature = {"version": version, "units": units, "components": tuple(components)}  # type: ignore[attr-defined]
+        function.seizdask_feature = {"version": version, "units": units, "components": tuple(components), "per": per}  # type: ignore[attr-defined]
         return function
 
     return declare(function) if function else declare
@@ -48,6 +56,7 @@ class Custom(Feature):
     name: str = ""
     units: str = "1"
     components: tuple[str, ...] = ()
+    per: str = "channel"
 
     kind = "custom"
 
@@ -58,7 +67,7 @@ class Custom(Feature):
             "name": self.name,
             "units": self.units,
             "components": self.components,
-        }
+        } | ({} if self.per == "channel" else {"per": self.per})
 
     def _load(self) -> Callable[..., np.ndarray]:
         return self.function.load() if isinstance(self.function, Plugin) else self.function
@@ -68,16 +77,27 @@ class Custom(Feature):
         function = self._load()
         if not callable(function):
             raise SeizdaskError(f"{self.function} is not a function. It must take (x, rate_hz).")
-        name = getattr(function, "__name__", "")
-        name = name if name.isidentifier() and name not in _RESERVED else "value"
-        return replace(self, name=name, **getattr(function, "seizdask_feature", {}))
+        name, own = getattr(function, "__name__", ""), getattr(function, "seizdask_feature", {})
+        is_a_dimension = name in _RESERVED or name == own.get("per") == PAIR
+        return replace(self, name=name if name.isidentifier() and not is_a_dimension else "value", **own)
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        return (Variable(self.name, self.units, self.name.replace("_", " "), ("component",) * bool(self.components)),)
+        own_dims = ("component",) * bool(self.components) + (PAIR,) * (self.per == PAIR)
+        return (Variable(self.name, self.units, self.name.replace("_", " "), own_dims, self.per == "channel"),)
 
     def coords(self, rate_hz: int) -> dict[str, list[Any]]:
         return {"component": list(self.components)} if self.components else {}
+
+    def channel_coords(self, channels: Sequence[str]) -> dict[str, list[Any]]:
+        return {PAIR: pair_labels(channels)} if self.per == PAIR else {}
+
+    def mixes_channels(self, variable: str) -> bool:
+        return self.per == "window"
+
+    def check_channels(self, channels: Sequence[str]) -> None:
+        if self.per == PAIR:
+            check_pairs(channels, None, "Return a summary for each channel, or name fewer in `corpus.channels`.")
 
     def try_out(self, n_channels: int, rate_hz: int) -> None:
         """Call the function on noise, so that a mistake in it is found before any work starts."""
@@ -92,18 +112,21 @@ class Custom(Feature):
             )
 
     def _call(self, x: np.ndarray, rate_hz: int) -> np.ndarray:
+        """(channel, pair or one row; window; any components)"""
         try:
             with np.errstate(all="ignore"):  # absent channels are zeros
                 result = np.asarray(self._load()(x, rate_hz, **self.options)).astype(np.float32, casting="same_kind")
         except Exception as error:
             raise SeizdaskError(f"{self.name} fails: {described(error)}") from error
-        expected = (*x.shape[:2], *[len(self.components)] * bool(self.components))
+        rows = {"channel": [len(x)], PAIR: [len(x) * (len(x) - 1) // 2], "window": []}[self.per]
+        expected = (*rows, x.shape[1], *[len(self.components)] * bool(self.components))
         if result.shape != expected:
             raise SeizdaskError(
                 f"{self.name} returns the shape {result.shape} for (channel, window, sample) = {x.shape}, not "
-                f"{expected}. Reduce the last axis, or name several values with @seizdask.feature(components=[...])."
+                f"{expected}{returned_at(self._load(), x, rate_hz, **self.options)}. Reduce the last axis, or say what "
+                'it returns with @seizdask.feature(components=[...], per="channel", "pair" or "window").'
             )
-        return np.where(np.isinf(result), np.nan, result)
+        return np.where(np.isinf(result), np.nan, result[None] if self.per == "window" else result)
 
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
         view = np.lib.stride_tricks.sliding_window_view(windows.x, windows.length, axis=1)
@@ -112,4 +135,7 @@ class Custom(Feature):
             x = np.ascontiguousarray(view[:, windows.starts[i : i + batch]])
             x[np.isnan(x).any(2)] = 0
             parts.append(self._call(x, windows.rate_hz))
-        return {self.name: np.moveaxis(np.concatenate(parts, 1), 1, -1)}
+        values = np.moveaxis(np.concatenate(parts, 1), 1, -1)
+        if self.per == "window":
+            return {self.name: values[0]}
+        return {self.name: np.moveaxis(values, 0, -2) if self.per == PAIR else values}

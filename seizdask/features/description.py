@@ -7,8 +7,8 @@ from typing import Any
 
 from seizdask.errors import SeizdaskError
 from seizdask.features.base import Cleaning, Feature
-from seizdask.features.builtin import FEATURES
 from seizdask.features.custom import Custom
+from seizdask.features.registry import FEATURES
 from seizdask.features.tabulated import Tabulated
 from seizdask.plugins import Plugin
 
@@ -29,7 +29,7 @@ def described_feature(description: dict[str, Any], source: object, own: Callable
     """`own` gives the plug-in that a value names. `source` is the file, for messages."""
     kind = KINDS[description["kind"]]
     given = {name: _tuples(own(value)) for name, value in description.items() if name not in {"kind", "cleaning"}}
-    feature = kind(**given, cleaning=Cleaning(**description["cleaning"]))
+    feature = kind(**given, cleaning=Cleaning.from_settings(description["cleaning"]))
     if feature.version != kind.version and kind is not Custom:
         raise SeizdaskError(f"{source} was made with another version of the feature {kind.kind}. Run its job again.")
     return feature

@@ -24,7 +24,8 @@ class QualitySummary:
     def run(self, workspace: Workspace) -> None:
         patient, maps = self.patient, StoredMaps(workspace.folder, self.patient)
         windows = maps.recorded_windows(self.feature.window_s, self.feature.step_s)
-        columns = {"hours": np.full(len(patient.signal.channels), patient.signal.recorded.total_s / HOUR_S)}
+        channels = self.feature.channels(patient.signal.channels)
+        columns = {"hours": np.full(len(channels), patient.signal.recorded.total_s / HOUR_S)}
         for variable in self.feature.variables:
             flags = maps.values("quality", self.feature, variable.name, (), windows)
             present = (~np.isnan(flags)).sum(0)[:, 0]
@@ -33,6 +34,6 @@ class QualitySummary:
                 columns[variable.name] = np.nansum(flags, 0, dtype=float)[:, 0] / present
         rows = [
             {"patient": patient.name, "channel": channel, **{name: column[i] for name, column in columns.items()}}
-            for i, channel in enumerate(patient.signal.channels)
+            for i, channel in enumerate(channels)
         ]
         workspace.keep(self.key, rows)

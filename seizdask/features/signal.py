@@ -24,6 +24,7 @@ class StoredSignal:
     recorded: Spans
     shard_keys: Mapping[int, str] = field(default_factory=dict)
     exact: bool = False  # its samples are not rounded
+    absent: frozenset[str] = frozenset()  # the channels that none of the patient's recordings has
 
     def read(self, start: int, stop: int) -> tuple[np.ndarray, int]:
         """As much of [start, stop) as was recorded, with any gaps inside it, and where that begins."""

@@ -88,7 +88,7 @@ class LiveMaps:
         parts = []
         for group in _groups(windows, per_read):
             request = Request(feature, int(group[0]), int(group[-1] - group[0]) + 1, tuple(group - group[0]))
-            computed: Any = compute([request], self.read, self.rate_hz, self.artefacts)[0][variable]
+            computed: Any = compute([request], self.read, self.channels, self.rate_hz, self.artefacts)[0][variable]
             parts.append(_examples(computed[chosen], per_channel)[group - group[0]])
         return np.concatenate(parts)
 

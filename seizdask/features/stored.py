@@ -27,10 +27,9 @@ def feature_layout(feature: Feature, corpus: Layout) -> Layout:
 
 def layout_of(feature: Feature, corpus: Layout, n_times: int, times_per_unit: int) -> Layout:
     settings = {name: value for name, value in feature.settings().items() if name not in {"window_s", "step_s"}}
-    channels = corpus.coords if any(variable.per_channel for variable in feature.variables) else {}
     return Layout(
         variables=feature.variables,
-        coords={**channels, **feature.coords(corpus.attrs["rate_hz"])},
+        coords=feature.all_coords(corpus.coords["channel"], corpus.attrs["rate_hz"]),
         n_times=max(1, n_times),
         times_per_unit=max(1, times_per_unit),
         step_s=feature.step_s,
@@ -88,7 +87,10 @@ class Extraction:
         requests = {name: request for name, (request, _) in self.outputs.items()}
         used = {request.feature.cleaning for request in requests.values()}
         artefacts = {c: load_artefacts(workspace.folder, key) for c, key in self.cleanings.items() if c in used}
-        run = functools.partial(compute, read=self.signal.read, rate_hz=self.signal.rate_hz, artefacts=artefacts)
+        signal = self.signal
+        run = functools.partial(
+            compute, read=signal.read, channels=signal.channels, rate_hz=signal.rate_hz, artefacts=artefacts
+        )
         errors = {}
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")

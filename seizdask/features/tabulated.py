@@ -58,10 +58,10 @@ class Columns:
     def of(cls, feature: Feature, channels: Sequence[str], rate_hz: int) -> Columns:
         if isinstance(feature, Tabulated):
             return cls(feature.columns, {schema.TABULATED.name: (len(feature.columns),)})
-        coords, names = feature.coords(rate_hz) | {"channel": list(channels)}, []
+        coords, names = feature.all_coords(channels, rate_hz), []
         for variable in feature.variables:
             labels = ["-".join(map(str, each)) for each in product(*(coords[dim] for dim in variable.own_dims))]
-            parts = product([variable.name], channels if variable.per_channel else [""], labels)
+            parts = product([variable.name], coords["channel"] if variable.per_channel else [""], labels)
             names += ["/".join(filter(None, part)) for part in parts]
         return cls(tuple(names), {v.name: tuple(len(coords[dim]) for dim in v.dims[1:-1]) for v in feature.variables})
 

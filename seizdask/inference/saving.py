@@ -5,15 +5,18 @@ from __future__ import annotations
 import contextlib
 import warnings
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from seizdask.evaluation.examples import example_shape
 from seizdask.evaluation.search import Search, warnings_kept
 from seizdask.evaluation.settings import Input
+from seizdask.evaluation.shapes import example_shape, input_channels, pairs_taken
 from seizdask.features.cleaning import load_artefacts
 from seizdask.features.description import describe_feature, describe_plugin
+from seizdask.features.pairs import ends_of
+from seizdask.features.reference import sources_of
 from seizdask.features.sources import Patient
 from seizdask.models.archive import pack
 from seizdask.models.grid import as_plain
@@ -53,7 +56,7 @@ class FinalFit:
 
 def _size(fitted: Fitted, patient: Patient) -> tuple[int, int]:
     """The numbers of values and of classes."""
-    (n_values,) = example_shape(fitted.candidate.input, "flat", len(patient.signal.channels), patient.signal.rate_hz)
+    (n_values,) = example_shape(fitted.candidate.input, "flat", patient.signal)
     return n_values, len(CLASSES[fitted.candidate.rules.task])
 
 
@@ -69,7 +72,7 @@ def _describe(search: Search, fitted: Fitted, folder: StudyFolder) -> dict[str, 
         "settings": as_plain(fitted.settings, describe_plugin),
         "size": _size(fitted, patient),
         "channels": patient.signal.channels,
-        "unused_channels": _unused_channels(fitted.candidate, list(search.cases), patient.signal.channels),
+        "unused_channels": _unused_channels(fitted.candidate, [case.patient for case in search.cases.values()]),
         "rate_hz": patient.signal.rate_hz,
         "exact": patient.signal.exact,
         "input": _describe_input(wanted),
@@ -104,17 +107,24 @@ def _describe_input(wanted: Input) -> dict[str, Any]:
     return {"name": wanted.name, "terms": terms, **windows, "timeline": wanted.timeline, **wanted.settings()}
 
 
-def _unused_channels(candidate: Candidate, patients: list[str], channels: tuple[str, ...]) -> list[str]:
+def _unused_channels(candidate: Candidate, patients: list[Patient]) -> list[str]:
     """Those that the input leaves out or that had no value in any window, so that new recordings need not have them."""
-    wanted = candidate.input
-    if not any(term.per_channel for term in wanted.terms):
-        return list(channels)
-    seen = np.zeros(len(taken := wanted.channels or channels), bool)
+    wanted, channels, used = candidate.input, patients[0].signal.channels, set[str]()
+    for term in (term for term in wanted.terms if term.from_signal):
+        if term.needs_every_channel or (wanted.channels and term.feature.cleaning.ica):
+            used |= set(channels)
+        else:
+            pairs = pairs_taken(term, wanted, channels) if term.per_pair else None
+            own = {name for label in pairs for name in ends_of(label)} if pairs else _with_values(candidate, patients)
+            used |= sources_of(own, term.feature.cleaning.reference, channels)
+    return [name for name in channels if name not in used or all(name in each.signal.absent for each in patients)]
+
+
+def _with_values(candidate: Candidate, patients: list[Patient]) -> set[str]:
+    seen = np.zeros(len(taken := input_channels(candidate.input, patients[0].signal.channels)), bool)
     for patient in patients:
-        values = candidate.examples(patient).values
+        values = candidate.examples(patient.name).values
         seen |= True if values is None else ~np.isnan(values).all((0, 2))
         if seen.all():
             break
-    if wanted.channels and any(term.feature.cleaning.ica for term in wanted.terms):
-        return []  # cleaning mixes the others in
-    return [channel for channel in channels if channel not in taken or not seen[taken.index(channel)]]
+    return set(compress(taken, seen))

@@ -14,11 +14,11 @@ from seizdask.evaluation.protocols import PROTOCOLS, Fixed
 from seizdask.evaluation.saved_models import SavedModel
 from seizdask.evaluation.settings import SELECTED, Experiment, Input, QualityRule, Training
 from seizdask.features.base import Feature
-from seizdask.features.builtin import FEATURES
+from seizdask.features.registry import FEATURES
 from seizdask.job.document import Document, Key
 from seizdask.job.inputs import MOST_INPUTS, expand
 from seizdask.job.job_features import JobFeatures
-from seizdask.job.saved_experiments import input_of
+from seizdask.job.saved_experiments import input_of, needs_of
 from seizdask.job.spec import ExperimentSpec
 from seizdask.models.grid import with_plugins
 from seizdask.models.model import MOST_CANDIDATES, Model
@@ -81,7 +81,7 @@ class ExperimentResolver:
             save_models=keys.save_models,
             export_events=keys.export_events,
             published=self._published(inputs),
-            needs=(saved.needed, saved.rate_hz) if saved and inputs[0].channels else None,
+            needs=needs_of(saved) if saved else None,
         )
 
     def _models(self) -> tuple[Model, ...]:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from seizdask.dsp.notch import NYQUIST_MARGIN_HZ
 from seizdask.errors import SeizdaskError, suggestion
-from seizdask.features import builtin
+from seizdask.features import bank, builtin
 from seizdask.features.base import Cleaning, Feature
-from seizdask.features.builtin import FEATURES
 from seizdask.features.custom import Custom
+from seizdask.features.reference import check_reference
+from seizdask.features.registry import FEATURES, RESERVED_NAMES
 from seizdask.job import spec
 from seizdask.job.document import Document, Key
 from seizdask.job.validation import validated
@@ -17,6 +20,8 @@ from seizdask.plugins import find_plugin
 
 MOST_OVERLAP = 300  # windows over any one moment
 _OWN_KEYS: dict[type[Feature], type[spec.FeatureSpec]] = {
+    bank.Connectivity: spec.ConnectivitySpec,
+    bank.Entropy: spec.EntropySpec,
     builtin.BandFeature: spec.BandsSpec,
     builtin.Spikes: spec.SpikesSpec,
     builtin.Quality: spec.QualitySpec,
@@ -41,7 +46,7 @@ def resolve_feature(
     check_name(name, document)
     if name in POWER_INPUTS:
         raise document.error(at, f"`{name}` is an input that `spectral` gives. Put these settings under `spectral`.")
-    if name in FEATURES and use != name:
+    if name in RESERVED_NAMES and use != name:
         raise document.error(at, f"`{name}` is a built-in feature's name. Give yours another.")
     if use not in FEATURES and ":" not in use and not function:
         raise document.error(
@@ -57,9 +62,13 @@ def resolve_feature(
         raise document.error((*at, "step"), f"it must be at least 1/{MOST_OVERLAP} of the window. Lengthen it.")
     keys.preprocess = keys.preprocess or (default if kind.cleaned_by_default else spec.PreprocessSpec())
     settings: dict[str, Any] = {"window_s": float(keys.window), "step_s": float(keys.step)}
-    settings["cleaning"] = Cleaning(keys.preprocess.notch, keys.preprocess.ica)
+    settings["cleaning"] = keys.preprocess.cleaning()
     if isinstance(keys, spec.BandsSpec):
         settings |= {"band_names": tuple(keys.bands), "bands_hz": tuple(keys.bands.values())}
+    if isinstance(keys, spec.ConnectivitySpec):
+        settings["pairs"] = keys.pairs
+    elif isinstance(keys, spec.EntropySpec):
+        settings["sample_entropy"] = keys.sample_entropy
     elif isinstance(keys, spec.SpikesSpec):
         settings |= {
             "height_uv": keys.height_uv,
@@ -80,21 +89,33 @@ def resolve_feature(
         raise document.error((*at, "use"), str(error)) from None
 
 
-def check_feature(name: str, feature: Feature, n_channels: int, rate_hz: int, document: Document) -> None:
+def check_feature(name: str, feature: Feature, channels: tuple[str, ...], rate_hz: int, document: Document) -> None:
     """What can be known only once the corpus is."""
-    from seizdask.dsp.notch import NYQUIST_MARGIN_HZ
-
-    if (notch_hz := feature.cleaning.notch_hz) and notch_hz >= rate_hz / 2 - NYQUIST_MARGIN_HZ:
-        own: Key = ("features", name, "preprocess", "notch")
-        text = f"{notch_hz:g} Hz is not below the Nyquist frequency, {rate_hz / 2:g} Hz. Leave the notch out."
+    for key, text in _cleaning_problems(feature.cleaning, channels, rate_hz):
+        own: Key = ("features", name, "preprocess", key)
         raise document.error(own if own in document.places else own[2:], text)
     try:
         feature.check(rate_hz)
+        feature.check_channels(feature.channels(channels))
     except SeizdaskError as error:
         key, _, text = str(error).partition(": ")
         raise document.error(("features", name, key), text) from None
     if isinstance(feature, Custom):
         try:
-            feature.try_out(n_channels, rate_hz)
+            feature.try_out(len(feature.channels(channels)), rate_hz)
         except SeizdaskError as error:
             raise document.error(("features", name, "use"), str(error)) from None
+
+
+def _cleaning_problems(cleaning: Cleaning, channels: tuple[str, ...], rate_hz: int) -> Iterator[tuple[str, str]]:
+    nyquist = f"the Nyquist frequency, {rate_hz / 2:g} Hz"
+    if cleaning.notch_hz and cleaning.notch_hz >= rate_hz / 2 - NYQUIST_MARGIN_HZ:
+        yield "notch", f"{cleaning.notch_hz:g} Hz is not below {nyquist}. Leave the notch out."
+    for edge_hz in filter(None, cleaning.band_hz or ()):
+        if edge_hz > rate_hz / 2 - 0.1:
+            yield "band", f"{edge_hz:g} Hz is not below {nyquist}. Lower it, or write `null` for no upper edge."
+    try:
+        if cleaning.reference:
+            check_reference(cleaning.reference, channels)
+    except SeizdaskError as error:
+        yield "reference", str(error)

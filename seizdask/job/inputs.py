@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import islice, product
@@ -9,9 +10,12 @@ from itertools import islice, product
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.evaluation.settings import Input, Term
 from seizdask.evaluation.timeline_inputs import TIMELINE_INPUTS
+from seizdask.features.bank import Entropy
 from seizdask.features.base import Feature
-from seizdask.features.builtin import FEATURES, BandFeature, Epochs, Pac, Spectral
+from seizdask.features.builtin import BandFeature, Pac, Spectral
 from seizdask.features.custom import Custom
+from seizdask.features.epochs import Epochs
+from seizdask.features.registry import FEATURES
 from seizdask.features.tabulated import Tabulated
 from seizdask.job.feature_settings import POWER_INPUTS
 
@@ -56,14 +60,17 @@ def _choices(part: str, feature_named: Callable[[str], Feature], known: list[str
         )
     feature = feature_named(store)
     if isinstance(feature, Epochs):
-        kinds = {kind: replace(feature, fft=kind == "fft") for kind in ("raw", "fft")}
+        kinds = _matching(selector or "raw", ["raw", "fft", *["stft"] * (selector != "*")], head)
         return [
-            (f"{head}/{kind}", (Term(store, kinds[kind], kind),)) for kind in _matching(selector or "raw", kinds, head)
+            (f"{head}/{kind}", (Term(store, replace(feature, fft=kind == "fft", stft=kind == "stft"), kind),))
+            for kind in kinds
         ]
     terms = _terms(store, feature, variable)
     if not selector:
         return [(head, terms)]
-    selections = _selections(feature)
+    if feature.named_by_variable and not variable:
+        return [(f"{head}/{name}", (term,)) for name, term in _by_variable(terms, selector, head).items()]
+    selections = _selections(feature) if not feature.named_by_variable or _has_bands(terms[0]) else {}
     if not selections:
         raise SeizdaskError(f"{head} has no parts to choose from. Write `{head}` alone.")
     return [
@@ -83,6 +90,24 @@ def _terms(store: str, feature: Feature, variable: str) -> tuple[Term, ...]:
     if variable and variable not in names:
         raise SeizdaskError(f"{store} has no variable {variable!r}. {suggestion(variable, names)}")
     return tuple(Term(store, feature, name) for name in ([variable] if variable else names))
+
+
+def _has_bands(term: Term) -> bool:
+    return "band" in term.feature.variable(term.variable).own_dims
+
+
+def _by_variable(terms: tuple[Term, ...], selector: str, head: str) -> dict[str, Term]:
+    """A variable, or one of its bands as in `plv-gamma`."""
+    whole, parts = {term.variable: term for term in terms}, dict[str, Term]()
+    if (name := re.sub(r"[- ]", "_", selector.lower())) in whole:
+        return {name: whole[name]}
+    if name == "sample_entropy" and isinstance(terms[0].feature, Entropy):
+        raise SeizdaskError(f"{name} is computed on request. Add `features: {{{head}: {{{name}: true}}}}`.")
+    for term in terms:
+        bands = _selections(term.feature) if _has_bands(term) else {}
+        own = {f"{term.variable}-{band}": replace(term, selection=selection) for band, selection in bands.items()}
+        parts |= own or {term.variable: term}
+    return {name: parts[name] for name in _matching(selector, parts, head)}
 
 
 def _selections(feature: Feature) -> dict[str, tuple[int, ...]]:

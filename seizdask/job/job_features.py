@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from seizdask.corpora.tabular.finding import find_tables
 from seizdask.errors import SeizdaskError, listing
 from seizdask.features.base import Cleaning, Feature
-from seizdask.features.builtin import FEATURES, Pac, Quality, Spectral
+from seizdask.features.builtin import Pac, Quality, Spectral
 from seizdask.features.description import described_feature
+from seizdask.features.registry import FEATURES, RESERVED_NAMES
 from seizdask.features.tabulated import Tabulated
 from seizdask.job.document import Document, Key
 from seizdask.job.feature_settings import MOST_OVERLAP, POWER_INPUTS, check_name, resolve_feature
@@ -81,7 +82,7 @@ class JobFeatures:
 
         document, at = self._document, ("features", name)
         check_name(name, document)
-        if not self.of_corpus and name in (*FEATURES, *POWER_INPUTS):
+        if not self.of_corpus and name in (*RESERVED_NAMES, *POWER_INPUTS):
             raise document.error(at, f"`{name}` is a built-in feature's name. Give your table another.")
         stated = given.get("table") if isinstance(given, dict) else None
         path = self._locate((*at, "table"), str(stated)) if stated else self.of_corpus.get(name)
@@ -115,7 +116,7 @@ class JobFeatures:
             feature = self._from_signal(name, given)[0]
             agrees = feature.key == table.footer["key"]
         else:
-            cleaning = Cleaning(self._preprocess.notch, self._preprocess.ica)
+            cleaning = self._preprocess.cleaning()
             agrees = not feature.cleaned_by_default or cleaning in (Cleaning(), feature.cleaning)
         if not agrees:
             raise self._document.error(

@@ -11,6 +11,7 @@ from seizdask.errors import SeizdaskError
 from seizdask.evaluation.protocols import Fixed
 from seizdask.evaluation.saved_models import SavedModel, load_model
 from seizdask.evaluation.settings import Input, QualityRule
+from seizdask.evaluation.shapes import input_channels
 from seizdask.job.document import Document, Key
 from seizdask.job.durations import spelt
 from seizdask.job.fields import listed
@@ -66,6 +67,13 @@ def input_of(saved: SavedModel, features: JobFeatures) -> tuple[Input, QualityRu
     """The model's input and quality rule, on this job's stores."""
     stores = {name: features.for_saved_model(name, feature) for name, feature in saved.features.items()}
     terms = tuple(replace(term, store=stores[term.store]) for term in saved.input.terms)
-    channels = saved.input.channels or saved.channels if any(term.per_channel for term in terms) else None
+    channels = input_channels(saved.input, saved.channels) if any(term.from_signal for term in terms) else ()
     quality = replace(saved.quality, store=stores[saved.quality.store]) if saved.quality and terms else None
-    return replace(saved.input, terms=terms, channels=channels), quality
+    return replace(saved.input, terms=terms, channels=channels or None), quality
+
+
+def needs_of(saved: SavedModel) -> tuple[tuple[str, ...], int] | None:
+    """The channels and the rate that a study must have for the model."""
+    if any(term.needs_every_channel for term in saved.input.terms):
+        return saved.channels, saved.rate_hz
+    return (saved.needed, saved.rate_hz) if any(term.from_signal for term in saved.input.terms) else None

@@ -8,10 +8,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from seizdask.corpora.channels import canonical
 from seizdask.corpora.model import CorpusOptions, SeizurePatterns
+from seizdask.dsp.band import Band
 from seizdask.errors import suggestion
 from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.protocols import PROTOCOLS
+from seizdask.features.bank import ALL_PAIRS, MEAN_OF_PAIRS
+from seizdask.features.base import Cleaning
+from seizdask.features.reference import AVERAGE, BIPOLAR
 from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.job.document import typed
 from seizdask.job.durations import spelt
@@ -88,9 +93,39 @@ def _switched_off(value: Any) -> Any:
     return None if str(value).lower() in {"false", "no", "off", "none"} else value
 
 
+def _edges(given: Any) -> Any:
+    """Two of them, in a list or as in `0.5-70 Hz`. One that is empty or zero is no edge."""
+    if _switched_off(given) is None:
+        return None
+    edges = re.split(r"\s*(?:[-–]|to|,\s)\s*", given.strip()) if isinstance(given, str) else given
+    if not (isinstance(edges, list | tuple) and len(edges) == 2):
+        raise ValueError("give two edges in Hz, as [0.5, 70]. [0.5, null] is a high-pass, and [null, 70] a low-pass.")
+    return [None if str(edge).strip() in {"", "0", "0.0"} else _switched_off(edge) for edge in edges]
+
+
+def _sound_band(band: Band) -> Band:
+    low, high = band
+    if not (low or high) or (high and high - (low or 0) < 0.1):
+        raise ValueError("give the lower edge first, and at least 0.1 Hz below the upper, as in [0.5, 70].")
+    return band
+
+
+def _reference(name: str) -> str:
+    spelt = name.strip().lower().removeprefix("common").lstrip(" -_")
+    return AVERAGE if spelt in {AVERAGE, "avg", "car"} else BIPOLAR if spelt == BIPOLAR else canonical(name)
+
+
+_Edge = Annotated[float, IN_HERTZ, Field(ge=0.01)] | None
+
+
 class PreprocessSpec(Section):
     notch: Annotated[Annotated[float, IN_HERTZ, Field(ge=10)] | None, BeforeValidator(_switched_off)] = None
+    band: Annotated[Annotated[tuple[_Edge, _Edge], AfterValidator(_sound_band)] | None, BeforeValidator(_edges)] = None
     ica: bool = False
+    reference: Annotated[Annotated[Text, AfterValidator(_reference)] | None, BeforeValidator(_switched_off)] = None
+
+    def cleaning(self) -> Cleaning:
+        return Cleaning(self.notch, self.ica, self.band, self.reference)
 
 
 def _named_bands(given: Any) -> Any:
@@ -128,6 +163,32 @@ class BandsSpec(FeatureSpec):
         dict[str, tuple[Annotated[float, IN_HERTZ], Annotated[float, IN_HERTZ]]],
         BeforeValidator(_named_bands), AfterValidator(_sound_bands), Field(min_length=1, max_length=32),
     ] = BANDS_HZ  # fmt: skip
+
+
+class EntropySpec(FeatureSpec):
+    sample_entropy: bool = False
+
+
+def _pairs(given: Any) -> Any:
+    """Each is [A, B] or A|B. One pair may stand alone."""
+    if isinstance(given, str) and given.strip().lower() in (ALL_PAIRS, MEAN_OF_PAIRS):
+        return given.strip().lower()
+    entries = listed(given)
+    is_one = len(entries) == 2 and all(isinstance(entry, str) and "|" not in entry for entry in entries)
+    pairs: dict[frozenset[str], tuple[str, ...]] = {}
+    for entry in [entries] if is_one else entries or [[]]:
+        names = entry if isinstance(entry, list | tuple) else str(entry).split("|")
+        if len(set(pair := tuple(canonical(str(name).strip()) for name in names))) != 2 or len(pair) != 2:
+            raise ValueError(
+                f"{entry!r} is not two channels. Write `{ALL_PAIRS}`, `{MEAN_OF_PAIRS}`, or a list such as "
+                "[[F7-T7, F8-T8], [T7-P7, T8-P8]]."
+            )
+        pairs.setdefault(frozenset(pair), pair)
+    return tuple(pairs.values())
+
+
+class ConnectivitySpec(BandsSpec):
+    pairs: Annotated[str | tuple[tuple[str, str], ...], BeforeValidator(_pairs)] = ALL_PAIRS
 
 
 class SpikesSpec(FeatureSpec):

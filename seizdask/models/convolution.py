@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import expit, log_expit, softmax
 
 from seizdask.dsp.compiling import kernel, subroutine
-from seizdask.dsp.simd import WIDTH, aligned_zeros, load, repeat, store
-from seizdask.models.masks import masked, multiply_add, positive_bits
+from seizdask.dsp.simd import WIDTH, aligned_zeros, load, masked, positive_bits, repeat, store
 
 KERNEL = 5
 _POOLED = 4  # values in a mean
@@ -92,7 +91,7 @@ def _add_products(left: Any, right: Any, line: Vectors, weight: np.ndarray, at: 
     """One row of the kernel, at two neighbouring places."""
     for j in range(KERNEL):
         own = repeat(weight, at + j)
-        left, right = multiply_add(own, line[j], left), multiply_add(own, line[j + 1], right)
+        left, right = left + own * line[j], right + own * line[j + 1]
     return left, right
 
 
@@ -121,11 +120,11 @@ def _forward(planes: np.ndarray, weight: np.ndarray, bias: np.ndarray, pooled: n
 @_part
 def _add_gradients(sums: Vectors, left: Any, right: Any, line: Vectors) -> Vectors:
     return (
-        multiply_add(right, line[1], multiply_add(left, line[0], sums[0])),
-        multiply_add(right, line[2], multiply_add(left, line[1], sums[1])),
-        multiply_add(right, line[3], multiply_add(left, line[2], sums[2])),
-        multiply_add(right, line[4], multiply_add(left, line[3], sums[3])),
-        multiply_add(right, line[5], multiply_add(left, line[4], sums[4])),
+        sums[0] + left * line[0] + right * line[1],
+        sums[1] + left * line[1] + right * line[2],
+        sums[2] + left * line[2] + right * line[3],
+        sums[3] + left * line[3] + right * line[4],
+        sums[4] + left * line[4] + right * line[5],
     )
 
 

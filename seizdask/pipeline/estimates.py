@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from seizdask.evaluation.examples import example_shape
 from seizdask.evaluation.search import Search
+from seizdask.evaluation.shapes import example_shape
 from seizdask.features.base import Feature
 from seizdask.models.model import Model
 from seizdask.models.registry import FitSize
@@ -34,20 +34,19 @@ _MODEL_BYTES = 500  # for each training window
 
 def conversion(samples: float) -> Cost:
     """Here `samples` counts those of all channels."""
-    return Cost(28e-9 * samples, 1.7 * samples)
+    return Cost(18e-9 * samples, 1.7 * samples)
 
 
 def table_import(values: float) -> Cost:
     return Cost(1e-7 * values, 3.4 * values)
 
 
-def extraction(feature: Feature, layout: Layout, samples: float, sharing_the_read: int) -> Cost:
-    cleanings = bool(feature.cleaning.notch_hz) + feature.cleaning.ica
+def extraction(feature: Feature, layout: Layout, samples: float, n_channels: int, sharing_the_read: int) -> Cost:
+    cleanings = sum(map(bool, feature.cleaning.settings().values()))
     rate = feature.cpu_s_per_sample + _CLEANING_S_PER_SAMPLE * cleanings + _READ_S_PER_SAMPLE / sharing_the_read
-    per_window = sum(math.prod(len(layout.coords[dim]) for dim in variable.own_dims) for variable in layout.variables)
-    return Cost(
-        rate * samples, 4 * feature.compressed_share * per_window * samples / layout.attrs["rate_hz"] / feature.step_s
-    )
+    per_window = sum(math.prod(len(layout.coords[dim]) for dim in each.dims[1:-1]) for each in layout.variables)
+    n_windows = samples / n_channels / layout.attrs["rate_hz"] / feature.step_s
+    return Cost(rate * samples, 4 * feature.compressed_share * per_window * n_windows)
 
 
 class SearchCosts:
@@ -71,7 +70,7 @@ class SearchCosts:
         n = len(CLASSES[search.horizons[0].task]) * sum(
             min(self._timeline(search, p)[0] / wanted.step_s, training.max_windows or math.inf) for p in trained_on
         )
-        (width,) = example_shape(wanted, "flat", len(signal.channels), signal.rate_hz)
+        (width,) = example_shape(wanted, "flat", signal)
 
         def fit_s(model: Model, n_examples: float, n_candidates: int) -> float:
             return model.kind.fit_s(FitSize(dict(model.grid), n_candidates, n_examples, width * model.history))

@@ -21,8 +21,8 @@ from seizdask.corpora.tabular.corpus import RECORDED_COLUMNS
 from seizdask.corpora.tabular.finding import is_reserved
 from seizdask.corpora.tabular.values import MOST_LEVELS
 from seizdask.errors import SeizdaskError, counted, listing
-from seizdask.features.builtin import Epochs
 from seizdask.features.description import described_feature
+from seizdask.features.epochs import Epochs
 from seizdask.features.sources import whole_windows
 from seizdask.features.tabulated import Columns, Tabulated
 from seizdask.job.fields import listed

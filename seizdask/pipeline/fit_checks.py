@@ -5,16 +5,16 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, product
 
 import pandas as pd
 
 from seizdask.corpora.model import Corpus
 from seizdask.corpora.people import PatientIndex, loosely
 from seizdask.errors import listing, suggestion
-from seizdask.evaluation.examples import example_shape
 from seizdask.evaluation.protocols import Fixed
-from seizdask.evaluation.settings import Experiment
+from seizdask.evaluation.settings import Experiment, Input
+from seizdask.evaluation.shapes import example_shape, pairs_taken
 from seizdask.evaluation.timeline_inputs import reads_clock
 from seizdask.job.load import Job
 from seizdask.scoring.labels import CLASSES
@@ -33,21 +33,40 @@ def check_experiments(job: Job, corpus: Corpus, recordings: pd.DataFrame) -> Non
 def unmet_needs(experiment: Experiment, corpus: Corpus) -> bool:
     """Whether the study lacks channels or the rate that the experiment's saved model was fitted on."""
     channels, rate_hz = experiment.needs or ((), corpus.rate_hz)
+    if experiment.needs and any(term.needs_every_channel for term in experiment.inputs[0].terms):
+        return (rate_hz, channels) != (corpus.rate_hz, corpus.channels)
     return rate_hz != corpus.rate_hz or not set(channels) <= set(corpus.channels)
 
 
 def _of_inputs(experiment: Experiment, corpus: Corpus, recordings: pd.DataFrame) -> Iterator[Problem]:
     if experiment.needs and unmet_needs(experiment, corpus):
         channels, rate_hz = experiment.needs
-        cure = f"Set `corpus.rate: {rate_hz}`, and put these in `corpus.channels`: {', '.join(channels)}."
+        cure = f"Set `corpus.rate: {rate_hz}`, and make `corpus.channels` these: {', '.join(channels)}."
         yield "model", f"it was fitted on other channels or at another rate than this study has. {cure}"
-    for name in () if experiment.needs else experiment.inputs[0].channels or ():
-        if name not in corpus.channels:
-            cure = suggestion(name, corpus.channels) if corpus.channels else "Choose a table's column as NAME/COLUMN."
-            yield "channels", f"the study has no channel {name!r}. {cure}"
+    for wanted in () if experiment.needs else experiment.inputs:
+        yield from _of_channels(wanted, corpus.channels)
     if any(map(reads_clock, experiment.inputs)) and recordings.time_of_day_s.isna().all():
         cure = "Leave `time-of-day` out" + ", or give the tables' times as dates" * (not corpus.has_signal)
         yield "inputs", f"the time of day is unknown for every patient. {cure}."
+
+
+def _of_channels(wanted: Input, of_study: tuple[str, ...]) -> Iterator[Problem]:
+    terms = [term for term in wanted.terms if term.from_signal]
+    montages = {term.feature.channels(of_study): term.store for term in terms}
+    if len(montages) > 1 and not wanted.channels:
+        cure = "Give both the same `preprocess.reference`, or name channels that both have in `channels`."
+        yield "inputs", f"{wanted.name} joins {listing(montages.values())}, whose channels differ. {cure}"
+    for name, own in product(wanted.channels or (), montages or [of_study]):
+        if name not in own:
+            cure = suggestion(name, own) if own else "Choose a table's column as NAME/COLUMN."
+            whose = "the study" if own == of_study else f"under its reference, {montages[own]}"
+            yield "channels", f"{whose} has no channel {name!r}. {cure}"
+    for term in terms if wanted.channels else ():
+        if term.feature.mixes_channels(term.variable):
+            cure = "Take an input of channels or pairs, or name them in `corpus.channels` in a study of its own."
+            yield "channels", f"{term.store}'s {term.variable} is made from all channels, not just these. {cure}"
+        if term.per_pair and not pairs_taken(term, wanted, of_study):
+            yield "channels", f"{term.store} has no pair among these. Name both channels of a pair."
 
 
 def _of_models(experiment: Experiment, corpus: Corpus) -> Iterator[Problem]:
@@ -56,8 +75,8 @@ def _of_models(experiment: Experiment, corpus: Corpus) -> Iterator[Problem]:
         from seizdask.models.loading import why_unloadable
         from seizdask.models.trial import TrialFailed, try_out
 
-        n_classes, facts = len(CLASSES[experiment.task]), (model.layout, len(corpus.channels), corpus.rate_hz)
-        for shape, name in {example_shape(wanted, *facts): wanted.name for wanted in experiment.inputs}.items():
+        n_classes = len(CLASSES[experiment.task])
+        for shape, name in {example_shape(each, model.layout, corpus): each.name for each in experiment.inputs}.items():
             try:
                 fitted = try_out(model, shape, n_classes)
             except TrialFailed as error:

@@ -41,7 +41,7 @@ class Survey:
         self.corpus = corpus = _corpus_of(job)
         for name, feature in job.features.items():
             if name not in job.tables:
-                check_feature(name, feature, len(corpus.channels), corpus.rate_hz, job.document)
+                check_feature(name, feature, corpus.channels, corpus.rate_hz, job.document)
         self.recordings = recordings_table(corpus)
         self.seizures = seizures_table(corpus)
         check_experiments(job, corpus, self.recordings)

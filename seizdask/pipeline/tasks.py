@@ -181,7 +181,8 @@ class _PatientTasks:
         for name, feature in features.items():
             store = feature_store(name)
             layout, keys = self._survey.layouts[store], self._wanted.units[store][self._name]
-            cost = estimates.extraction(feature, layout, self._samples / max(len(keys), 1), len(features))
+            samples = self._samples / max(len(keys), 1)
+            cost = estimates.extraction(feature, layout, samples, len(self._signal.channels), len(features))
             span = layout.times_per_unit * feature.in_samples(self._signal.rate_hz)[1]
             for i, key in keys.items():
                 shared[i, span].append(

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from seizdask.corpora.channel_space import absent_channels
 from seizdask.evaluation.experiments import Searches
 from seizdask.evaluation.settings import Case
 from seizdask.features.base import Cleaning
@@ -42,6 +43,7 @@ class Wanted:
             self.shards[patient][position] = self.shards[patient][position].without(files)
         shard_keys = {patient: {i: shard.key for i, shard in own.items()} for patient, own in self.shards.items()}
         row_of = {patient: row for row, patient in enumerate(rows)}
+        absent = absent_channels(corpus.recordings, corpus.channels) if corpus.has_signal else {}
         self.signals = {
             patient: StoredSignal(
                 store=survey.folder.root / CORPUS,
@@ -52,6 +54,7 @@ class Wanted:
                 recorded=history.recorded,
                 shard_keys=shard_keys[patient],
                 exact=self._job.corpus.exact,
+                absent=absent.get(patient, frozenset()),
             )
             for patient, history in survey.histories.items()
         }

@@ -6,15 +6,18 @@ import atexit
 import functools
 import importlib
 import importlib.util
+import inspect
 import re
 import shutil
 import sys
 import tempfile
 import threading
 import traceback
+import warnings
 from dataclasses import dataclass, field
 from importlib.machinery import PathFinder
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from seizdask.errors import SeizdaskError, suggestion
@@ -71,10 +74,31 @@ def described(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     folders = [*_unpacked.values(), *_installed_at.values()]
     if own := [frame for frame in frames if any(map(Path(frame.filename).is_relative_to, folders))]:
-        return f"{text} ({Path(own[-1].filename).name}, line {own[-1].lineno}: `{own[-1].line}`)"
+        return f"{text} {_place(own[-1])}"
     if not frames or isinstance(error, SyntaxError | SeizdaskError):
         return text
     return f"{text} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
+
+
+def returned_at(function: Any, *arguments: Any, **options: Any) -> str:
+    """For a message about a wrong result: call the function again, to see which of its lines returned that."""
+    code, places, profiler = getattr(inspect.unwrap(function), "__code__", None), [], sys.getprofile()
+
+    def watch(frame: FrameType, event: str, _: object) -> None:
+        if event == "return" and frame.f_code is code:
+            places.append(traceback.extract_stack(frame, 1)[0])
+
+    sys.setprofile(watch)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            function(*arguments, **options)
+    finally:
+        sys.setprofile(profiler)
+    return f" {_place(places[-1])}" if places else ""
+
+
+def _place(frame: traceback.FrameSummary) -> str:
+    return f"({Path(frame.filename).name}, line {frame.lineno}: `{frame.line}`)"
 
 
 def find_plugin(reference: str, folder: Path) -> Plugin:

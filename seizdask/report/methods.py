@@ -7,10 +7,14 @@ from typing import Any
 from seizdask.errors import counted, listing
 from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.protocols import PROTOCOLS
-from seizdask.features.builtin import FEATURES
+from seizdask.features.bank import ALL_PAIRS, MEAN_OF_PAIRS
+from seizdask.features.reference import AVERAGE, BIPOLAR
+from seizdask.features.registry import FEATURES
 from seizdask.job.fields import listed
 from seizdask.job.saved_experiments import is_saved_model
 from seizdask.models.registry import MODELS
+
+_REFERENCES = {AVERAGE: "the common average", BIPOLAR: "neighbouring electrodes"}
 
 
 def methods(job: dict[str, Any], corpus: str, eeg: str, has_signal: bool) -> Iterator[str]:
@@ -26,9 +30,22 @@ def _feature(name: str, settings: dict[str, Any]) -> str:
         return f"The feature {name} was read from a table, in windows of {settings['window']} every {settings['step']}."
     kind, cleaning = settings.get("use", name), settings["preprocess"]
     steps = [f"a notch at {cleaning['notch']:g} Hz and its harmonics"] if cleaning.get("notch") else []
+    if cleaning.get("band"):
+        low, high = cleaning["band"]
+        passed = f"{low:g}–{high:g} Hz" if low and high else f"above {low:g} Hz" if low else f"below {high:g} Hz"
+        steps.append(f"a filter that passes {passed} (fourth-order Butterworth, forward and backward)")
     steps += ["the removal of eye and muscle components by one ICA for each patient"] * cleaning["ica"]
+    if reference := cleaning.get("reference"):
+        steps.append(f"re-referencing to {_REFERENCES.get(reference, reference)}")
     bands = listing(f"{band} {low:g}–{high:g}" for band, (low, high) in settings.get("bands", {}).items())
     what = FEATURES[kind].description if kind in FEATURES else f"the function {kind}"
+    what += ", with sample entropy (m = 2, r = 0.2 SD)" * settings.get("sample_entropy", False)
+    if (pairs := settings.get("pairs", ALL_PAIRS)) != ALL_PAIRS:
+        what += (
+            ", as each channel's mean with the others"
+            if pairs == MEAN_OF_PAIRS
+            else f", of {counted(len(pairs), 'pair')}"
+        )
     return (
         f"The feature {name} is {what}, in windows of {settings['window']} "
         "every "

@@ -41,9 +41,10 @@ def extract(eeg: xr.DataArray, feature: str | Callable[..., np.ndarray], **setti
     )
     if resolved.cleaning.ica:
         raise SeizdaskError("extract: an ICA is fitted for each patient by a job. Use one, and read `study.features`.")
-    single = [dim for dim in ("patient", "channel") if dim not in eeg.dims]
     full = eeg.variable.set_dims(("patient", "channel", "time"))
-    check_feature(name, resolved, full.shape[1], rate_hz, document)
+    named = np.atleast_1d(eeg.channel.to_numpy()) if "channel" in eeg.coords else range(full.shape[1])
+    channels = tuple(map(str, named))
+    check_feature(name, resolved, channels, rate_hz, document)
     length, step = resolved.in_samples(rate_hz)
     first, last = math.ceil(origin / step), (origin + full.shape[2] - length) // step
     if last < first:
@@ -51,16 +52,20 @@ def extract(eeg: xr.DataArray, feature: str | Callable[..., np.ndarray], **setti
             f"extract: the selection holds no whole window of {resolved.window_s:g} s. "
             "Lengthen it, or shorten `window`."
         )
-    arrays = _graph(
-        da.asarray(full.data).rechunk({0: 1, 1: -1}), origin, rate_hz, Request(resolved, first, last + 1 - first)
-    )
+    signal = da.asarray(full.data).rechunk({0: 1, 1: -1})
+    arrays = _graph(signal, origin, channels, rate_hz, Request(resolved, first, last + 1 - first))
     variables = {
         v.name: (v.dims, arrays[v.name], {"units": v.units, "long_name": v.long_name}) for v in resolved.variables
     }
     maps = xr.Dataset(variables, attrs={"window_s": resolved.window_s, "step_s": resolved.step_s, "rate_hz": rate_hz})
-    carried = {name: coord.variable for name, coord in eeg.coords.items() if "time" not in coord.dims}
+    coords = resolved.all_coords(channels, rate_hz)
+    if has_same_channels := coords.get("channel") == list(channels):
+        del coords["channel"]
+    dropped = {"time"} if has_same_channels else {"time", "channel"}
+    carried = {name: coord.variable for name, coord in eeg.coords.items() if dropped.isdisjoint([name, *coord.dims])}
+    single = [dim for dim in ("patient", "channel") if dim not in eeg.dims and dim not in dropped]
     times = ("time", np.arange(first, last + 1) * resolved.step_s, {"units": "s"})
-    return maps.squeeze(single).assign_coords(carried | resolved.coords(rate_hz) | {"time": times})
+    return maps.squeeze(single).assign_coords(carried | coords | {"time": times})
 
 
 def _position(eeg: xr.DataArray) -> tuple[int, int]:
@@ -86,7 +91,9 @@ def _position(eeg: xr.DataArray) -> tuple[int, int]:
     return round(start * rate_hz), rate_hz
 
 
-def _graph(signal: da.Array, origin: int, rate_hz: int, whole: Request) -> dict[str, da.Array]:
+def _graph(
+    signal: da.Array, origin: int, channels: tuple[str, ...], rate_hz: int, whole: Request
+) -> dict[str, da.Array]:
     """One task for each patient and block of windows, fed by the chunks that its filters reach."""
     feature, (n_patients, n_channels, _) = whole.feature, signal.shape
     per_task = max(1, min(3600 * rate_hz, _VALUES_PER_TASK // n_channels) // feature.in_samples(rate_hz)[1])
@@ -95,18 +102,18 @@ def _graph(signal: da.Array, origin: int, rate_hz: int, whole: Request) -> dict[
         Request(feature, a, b - a) for a, b in zip(firsts, [*firsts[1:], whole.first + whole.count], strict=True)
     ]
     edges = origin + np.r_[0, np.cumsum(signal.chunks[2])]
-    name = f"extract-{tokenize(signal, origin, whole)}"
+    name = f"extract-{tokenize(signal, origin, channels, whole)}"
     tasks: dict[Any, Any] = {}
     for k, request in enumerate(requests):
         start, stop = request.needs(rate_hz)
         chunks = range(max(0, bisect_right(edges, start) - 1), min(len(edges) - 1, bisect_left(edges, stop)))
-        block = partial(_block, request, rate_hz, [int(edges[i]) for i in chunks])
+        block = partial(_block, request, channels, rate_hz, [int(edges[i]) for i in chunks])
         tasks |= {(name, p, k): (block, [(signal.name, p, 0, i) for i in chunks]) for p in range(n_patients)}
     computed = HighLevelGraph.from_collections(name, tasks, dependencies=[cast(Any, signal)])
-    arrays = {}
+    arrays, coords = {}, feature.all_coords(channels, rate_hz)
     for variable in feature.variables:
         own = f"{variable.name}-{name}"
-        sizes = [n_channels, *(len(feature.coords(rate_hz)[dim]) for dim in variable.own_dims)]
+        sizes = [len(coords[dim]) for dim in variable.dims[1:-1]]
         picked: dict[Any, Any] = {
             (own, p, *[0] * len(sizes), k): (operator.itemgetter(variable.name), (name, p, k)) for _, p, k in tasks
         }
@@ -116,9 +123,11 @@ def _graph(signal: da.Array, origin: int, rate_hz: int, whole: Request) -> dict[
     return arrays
 
 
-def _block(request: Request, rate_hz: int, origins: list[int], chunks: list[np.ndarray]) -> dict[str, np.ndarray]:
+def _block(
+    request: Request, channels: tuple[str, ...], rate_hz: int, origins: list[int], chunks: list[np.ndarray]
+) -> dict[str, np.ndarray]:
     def read(start: int, stop: int) -> tuple[np.ndarray, int]:
         pieces = [chunk[0, :, max(0, start - at) : stop - at] for chunk, at in zip(chunks, origins, strict=True)]
         return np.ascontiguousarray(np.concatenate(pieces, 1), np.float32), max(start, origins[0])
 
-    return {name: values[None] for name, values in compute([request], read, rate_hz, {})[0].items()}
+    return {name: values[None] for name, values in compute([request], read, channels, rate_hz, {})[0].items()}

@@ -3,7 +3,8 @@ import pytest
 from scipy import signal
 from scipy.signal import butter
 
-from seizdask.dsp.pac import _gain, _poles, modulation_index
+from seizdask.dsp.pac import modulation_index
+from seizdask.dsp.rhythms import _gain, _poles
 from tests.support import reference
 from tests.support.reference import BANDS, brown_noise
 

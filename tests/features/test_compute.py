@@ -1,22 +1,27 @@
 import functools
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
-from seizdask.features import builtin
+from seizdask.features import bank, builtin
 from seizdask.features.base import Cleaning
 from seizdask.features.compute import Request, compute
+from seizdask.features.epochs import Epochs
 from tests.support.reference import brown_noise
 
 RATE = 256
 X = 3 * brown_noise((4, 600 * RATE))
 X[:, 300 * RATE : 304 * RATE], X[2], X[3] = np.nan, 5, np.nan
+CHANNELS = ("F7", "T7", "P7", "O1")
 WINDOWS = {"window_s": 30.0, "step_s": 15.0}
 FEATURES = [
     builtin.Pac(**WINDOWS), builtin.Pac(**WINDOWS, cleaning=Cleaning(60)), builtin.Spectral(**WINDOWS),
     builtin.Spectrum(**WINDOWS), builtin.Spikes(**WINDOWS, polarity="both"), builtin.Wpd(**WINDOWS),
-    builtin.Epochs(**WINDOWS, fft=True),
+    Epochs(**WINDOWS, fft=True), Epochs(**WINDOWS, stft=True), bank.Entropy(**WINDOWS, sample_entropy=True),
+    bank.Waveform(**WINDOWS), bank.Waveform(**WINDOWS, cleaning=Cleaning(60, band_hz=(0.5, 70))),
 ]  # fmt: skip
 
 
@@ -25,7 +30,7 @@ def computed(features, first=0, count=40, x=X, reads=None):
         (reads if reads is not None else []).append((start, stop))
         return x[:, max(start, 0) : stop].copy(), max(start, 0)
 
-    return compute([Request(feature, first, count) for feature in features], read, RATE, {})
+    return compute([Request(feature, first, count) for feature in features], read, CHANNELS[: len(x)], RATE, {})
 
 
 @functools.cache
@@ -56,6 +61,33 @@ def test_flat_absent_and_unrecorded_windows_are_nan():
 
 def test_an_epochs_fft_is_its_amplitude():
     x = np.float32([40 * np.sin(2 * np.pi * 10 * np.arange(2 * RATE) / RATE)])
-    raw, fft = computed([builtin.Epochs(window_s=1, step_s=1, fft=fft) for fft in (False, True)], 1, 1, x)
+    raw, fft = computed([Epochs(window_s=1, step_s=1, fft=fft) for fft in (False, True)], 1, 1, x)
     np.testing.assert_array_equal(raw["raw"][0, :, 0], x[0, RATE:])
     np.testing.assert_allclose(fft["fft"][0, :, 0], 40 * (np.arange(129) == 10), atol=1e-3)
+
+
+@pytest.mark.parametrize("pairs", ["all", "mean"])
+def test_connectivity_does_not_depend_on_the_chunk(pairs):
+    feature = bank.Connectivity(window_s=7.0, step_s=4.0, pairs=pairs, cleaning=Cleaning(reference="average"))
+    (whole,) = computed([feature], 0, 150)
+    for first, count in [(0, 1), (50, 13), (56, 70), (140, 10)]:
+        for name, values in computed([feature], first, count)[0].items():
+            assert np.isfinite(values).any()
+            np.testing.assert_array_equal(values, whole[name][..., first : first + count])
+
+
+@pytest.mark.parametrize(("window_s", "frame"), [(30, RATE), (1, RATE // 4)])
+def test_an_epochs_stft_is_scipys(window_s, frame):
+    feature = Epochs(window_s=window_s, step_s=window_s, stft=True)
+    ours = computed([feature], 1, 1)[0]["stft"][0, ..., 0]
+    epoch = X[0, window_s * RATE : 2 * window_s * RATE].astype(float)
+    hertz, _, spectra = signal.stft(epoch, RATE, nperseg=frame, detrend="constant", boundary=None)
+    np.testing.assert_allclose(10**ours, 2 * np.abs(spectra[1:]), atol=1e-4, rtol=1e-4)
+    assert feature.coords(RATE) == {"frequency": hertz[1:].tolist(), "frame": list(range(spectra.shape[1]))}
+
+
+def test_a_sines_stft_is_the_logarithm_of_its_amplitude():
+    x = np.float32([100 * np.sin(2 * np.pi * 10 * np.arange(8 * RATE) / RATE)])
+    np.testing.assert_allclose(
+        computed([Epochs(window_s=8, step_s=8, stft=True)], 0, 1, x)[0]["stft"][0, 9], 2, atol=1e-5
+    )

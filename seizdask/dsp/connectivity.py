@@ -1,0 +1,148 @@
+"""How channels move together, in the windows x[:, start : start + length].
+
+There is a matrix for each window. They come a few at a time, as (the windows' positions, matrices), so that a wide
+montage never has all of them at once. What involves a flat or absent channel means nothing.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import scipy
+
+from seizdask.dsp.compiling import kernel
+from seizdask.dsp.rhythms import Bands, filter_bank, framing
+from seizdask.dsp.simd import aligned_zeros
+from seizdask.dsp.spectral import SEGMENT_S
+
+_VALUES_PER_BATCH = 1 << 19
+_SEGMENT_LENGTHS_PER_WINDOW = 5  # with one segment, coherence is always 1
+
+
+def _batches(positions: range, values_each: int) -> Iterator[slice]:
+    size = max(1, _VALUES_PER_BATCH // values_each)
+    return (slice(first, min(first + size, positions.stop)) for first in positions[::size])
+
+
+def _windows(x: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    """(window, channel, sample)"""
+    return np.stack([x[:, start : start + length] for start in starts])
+
+
+def correlations(x: np.ndarray, starts: np.ndarray, length: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """Pearson's, as (window, channel, channel)."""
+    for part in _batches(range(len(starts)), len(x) * max(len(x), length)):
+        windows = _windows(x, starts[part], length)
+        windows -= windows.mean(2, keepdims=True, dtype=float).astype(np.float32)
+        products = windows @ windows.swapaxes(1, 2)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scale = 1 / np.sqrt(products.diagonal(axis1=1, axis2=2))
+            matrices = np.clip(products * scale[:, None] * scale[:, :, None], -1, 1)
+        yield part, matrices
+
+
+def eigenvalues(matrices: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """Those among the usable (window, channel), largest first. Each other channel adds a NaN at the end."""
+    among = np.where(usable[:, None] & usable[:, :, None], np.nan_to_num(matrices), 0)
+    values = np.maximum(np.linalg.eigvalsh(among.astype(float))[:, ::-1], 0)
+    return np.where(np.arange(usable.shape[1]) < usable.sum(1, keepdims=True), values, np.nan)
+
+
+def _segment(length: int, rate_hz: int) -> int:
+    return min(length // _SEGMENT_LENGTHS_PER_WINDOW, SEGMENT_S * rate_hz)
+
+
+def coherence_frequencies(length: int, rate_hz: int) -> np.ndarray:
+    return np.fft.rfftfreq(_segment(length, rate_hz), 1 / rate_hz)
+
+
+def coherences(
+    x: np.ndarray, starts: np.ndarray, length: int, rate_hz: int, bands: Bands
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Welch's magnitude-squared coherence, averaged over [low, high) of each band: (window, band, channel, channel)."""
+    segment = _segment(length, rate_hz)
+    taper = np.hanning(segment + 1)[:-1].astype(np.float32)
+    edges = np.searchsorted(coherence_frequencies(length, rate_hz), bands)
+    passed = slice(edges.min(), edges.max())
+    for part in _batches(range(len(starts)), len(x) * max(len(bands) * len(x), 2 * length)):
+        segments = np.lib.stride_tricks.sliding_window_view(_windows(x, starts[part], length), segment, axis=2)
+        segments = segments[:, :, :: segment - segment // 2]
+        segments = segments - segments[..., :1]  # so that the mean of a DC-coupled signal is precise in float32
+        segments -= segments.mean(3, keepdims=True)
+        segments *= taper
+        spectra = scipy.fft.rfft(segments, overwrite_x=True)[..., passed]
+        real, imaginary = np.ascontiguousarray(spectra.real), np.ascontiguousarray(spectra.imag)
+        power = (real * real + imaginary * imaginary).sum(2)
+        matrices = np.ones((len(real), len(bands), len(x), len(x)), np.float32)
+        _coherences(real, imaginary, power, edges - passed.start, *np.empty((2, real.shape[3]), np.float32), matrices)
+        yield part, matrices
+
+
+def phase_locking(
+    x: np.ndarray, origin: int, starts: np.ndarray, length: int, rate_hz: int, bands: Bands
+) -> Iterator[tuple[int, slice, np.ndarray]]:
+    """|mean of exp(i × the difference in phase)|, as (band, the windows' positions, (window, channel, channel)).
+
+    Each continuous stretch is filtered as a whole. x[:, 0] is sample `origin` of the timeline.
+    """
+    layout, filters, n = framing(rate_hz, bands), filter_bank(rate_hz, bands), len(x)
+    analytic = aligned_zeros(2, layout.size)
+    cuts = np.flatnonzero(np.diff((origin + starts) // max(layout.core, length))) + 1
+    for group in map(range, [0, *cuts], [*cuts, len(starts)]):
+        first, last = starts[group[0]], starts[group[-1]] + length
+        reach = layout.needs(origin + first, origin + last)
+        low, high = max(0, reach[0] - origin), reach[1] - origin
+        spectra = [
+            (channel, frame, spectrum)
+            for channel, samples in enumerate(x[:, low:high])
+            for frames, batch, _ in layout.batches(samples, origin + low, (first - low, last - low), shortest=length)
+            for frame, spectrum in zip(frames, scipy.fft.rfft(batch), strict=True)
+        ]
+        phasors = np.zeros((2 * n, last - first), np.float32)  # each channel's cosine, then each one's sine
+        for band in range(len(bands)):
+            for channel, frame, spectrum in spectra:
+                filters.analytic(spectrum, band, analytic)
+                own = slice(low + frame.start - first, low + frame.stop - first)
+                _unit(*analytic[:, frame.trusted], phasors[channel, own], phasors[n + channel, own])
+            for part in _batches(group, 4 * n * n):
+                windows = (phasors[:, start : start + length] for start in starts[part] - first)
+                sums = np.stack([window @ window.T for window in windows])
+                real, imaginary = sums[:, :n, :n] + sums[:, n:, n:], sums[:, n:, :n] - sums[:, :n, n:]
+                yield band, part, np.minimum(np.sqrt(real * real + imaginary * imaginary) / length, 1)
+
+
+@kernel()
+def _unit(real: np.ndarray, imaginary: np.ndarray, cosine: np.ndarray, sine: np.ndarray) -> None:
+    for i in range(len(real)):
+        scale = np.float32(1) / math.sqrt(real[i] * real[i] + imaginary[i] * imaginary[i] + np.float32(1e-30))
+        cosine[i], sine[i] = real[i] * scale, imaginary[i] * scale
+
+
+@kernel(fastmath={"contract"})
+def _coherences(
+    real: np.ndarray,
+    imaginary: np.ndarray,
+    power: np.ndarray,
+    edges: np.ndarray,
+    along: np.ndarray,
+    across: np.ndarray,
+    matrices: np.ndarray,
+) -> None:
+    """From spectra (window, channel, segment, frequency). `along` and `across` hold a cross-spectrum's two parts."""
+    n_windows, n_channels, n_segments, n_frequencies = real.shape
+    for w in range(n_windows):
+        for a in range(n_channels):
+            for b in range(a + 1, n_channels):
+                for k in range(n_frequencies):
+                    along[k], across[k] = 0, 0
+                for s in range(n_segments):
+                    for k in range(n_frequencies):
+                        along[k] += real[w, a, s, k] * real[w, b, s, k] + imaginary[w, a, s, k] * imaginary[w, b, s, k]
+                        across[k] += imaginary[w, a, s, k] * real[w, b, s, k] - real[w, a, s, k] * imaginary[w, b, s, k]
+                for k in range(n_frequencies):
+                    along[k] = (along[k] * along[k] + across[k] * across[k]) / power[w, a, k] / power[w, b, k]
+                for band in range(len(edges)):
+                    total = np.float32(0)
+                    for k in range(np.uint64(edges[band, 0]), np.uint64(edges[band, 1])):
+                        total += along[k]
+                    matrices[w, band, a, b] = matrices[w, band, b, a] = total / (edges[band, 1] - edges[band, 0])

@@ -1,0 +1,41 @@
+"""Pairs of channels, as the dimension `pair` labels them: `FP1-F7|F7-T7`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from seizdask.errors import SeizdaskError, suggestion
+
+PAIR = "pair"
+MOST_PAIRS = 2016  # those of 64 channels
+Pairs = tuple[tuple[str, str], ...]
+
+
+def pair_labels(channels: Sequence[str], chosen: Pairs | None = None) -> list[str]:
+    """Without a choice, every pair in the order of `np.triu_indices`."""
+    return ["|".join(pair) for pair in chosen or combinations(channels, 2)]
+
+
+def ends_of(label: str) -> list[str]:
+    return label.split("|")
+
+
+def pair_positions(labels: Sequence[str], channels: Sequence[str]) -> np.ndarray:
+    """(pair, 2)"""
+    position = {name: i for i, name in enumerate(channels)}
+    return np.array([[position[name] for name in ends_of(label)] for label in labels], np.int64).reshape(-1, 2)
+
+
+def check_pairs(channels: Sequence[str], chosen: Pairs | None, cure: str) -> None:
+    """`cure` says how to have fewer."""
+    if len(channels) < 2:
+        raise SeizdaskError("pairs: it needs two channels or more. Name them in `corpus.channels`.")
+    if odd := [name for name in channels if "|" in name]:
+        raise SeizdaskError(f"pairs: `|` parts the channels of a pair, and is in {odd[0]!r}. Leave that channel out.")
+    if (n_pairs := len(chosen or ()) or len(channels) * (len(channels) - 1) // 2) > MOST_PAIRS:
+        raise SeizdaskError(f"pairs: there are {n_pairs:,}, and the limit is {MOST_PAIRS:,}. {cure}")
+    for name in (name for pair in chosen or () for name in pair if name not in channels):
+        raise SeizdaskError(f"pairs: there is no channel {name!r}. {suggestion(name, channels)}")

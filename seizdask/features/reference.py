@@ -1,0 +1,91 @@
+"""Other references for channels that were recorded against a common one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from seizdask.errors import SeizdaskError, listing, suggestion
+
+AVERAGE, BIPOLAR = "average", "bipolar"
+_DOUBLE_BANANA = ("FP1 F7 T7 P7 O1", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FP2 F8 T8 P8 O2", "FZ CZ PZ")
+_ON_THE_SCALP = {name for chain in _DOUBLE_BANANA for name in chain.split()}
+_CONTACT = re.compile(r"(.*?)(\d+)")
+Derivation = tuple[str, int, int | None]  # its name, its channel, and the one to subtract
+
+
+def _is_difference(name: str) -> bool:
+    """As FP1-F7 is, and the contact LA-1 is not."""
+    return bool(re.search(r"-(?!\d+$)", name))
+
+
+def _neighbours(channels: Sequence[str]) -> list[tuple[str, str]]:
+    """Along the scalp's chains, or else along each implanted electrode, whose contacts are numbered."""
+    scalp = [pair for chain in _DOUBLE_BANANA for pair in pairwise(chain.split()) if set(pair) <= set(channels)]
+    if scalp or set(channels) <= _ON_THE_SCALP:
+        return scalp
+    contacts = {(found[1], int(found[2])): name for name in channels if (found := _CONTACT.fullmatch(name))}
+    return [(name, contacts[lead, n + 1]) for (lead, n), name in contacts.items() if (lead, n + 1) in contacts]
+
+
+def derivations(reference: str | None, channels: Sequence[str]) -> list[Derivation]:
+    """The channels under that reference. The average is taken apart from these."""
+    unchanged: list[Derivation] = [(name, i, None) for i, name in enumerate(channels)]
+    if reference in (None, AVERAGE):
+        return unchanged
+    position = {name: i for i, name in enumerate(channels)}
+    if reference != BIPOLAR:
+        return [(name, i, position[reference]) for name, i, _ in unchanged if name != reference]
+    given = {each[0]: each for each in unchanged if _is_difference(each[0])}
+    pairs = _neighbours([name for name in channels if name not in given])
+    return list(({f"{a}-{b}": (f"{a}-{b}", position[a], position[b]) for a, b in pairs} | given).values())
+
+
+def sources_of(names: Collection[str], reference: str | None, channels: Sequence[str]) -> set[str]:
+    """The recorded channels that derived ones are made of."""
+    made_of = (positions for name, *positions in derivations(reference, channels) if name in names)
+    return {channels[i] for positions in made_of for i in positions if isinstance(i, int)}
+
+
+def check_reference(reference: str, channels: Sequence[str]) -> None:
+    differences = list(filter(_is_difference, channels))
+    if reference != BIPOLAR and differences:
+        raise SeizdaskError(
+            f"it needs channels on a common reference, and these are bipolar: {listing(differences, 4)}. Leave it "
+            "out, or name only the others in `corpus.channels`."
+        )
+    if reference not in (AVERAGE, BIPOLAR, *channels):
+        cure = suggestion(reference, [AVERAGE, BIPOLAR, *channels])
+        raise SeizdaskError(f"the study has no channel {reference!r}. {cure} `corpus.channels` can add one.")
+    if len(channels) < 2 - len(differences) or not derivations(reference, channels):
+        raise SeizdaskError(
+            f"no channel is left of {listing(channels)}. A bipolar channel needs neighbours of the 10–20 system, or "
+            "contacts that are numbered in a row, such as LA1 and LA2."
+        )
+
+
+def rereferenced(x: np.ndarray, reference: str, channels: Sequence[str]) -> np.ndarray:
+    """Of (channel, sample), which it may overwrite. The average is that of the channels that have each sample."""
+    if reference == AVERAGE:
+        total, count = np.zeros(x.shape[1]), np.zeros(x.shape[1], np.int32)
+        for row in x:
+            is_there = ~np.isnan(row)
+            np.add(total, row, out=total, where=is_there)
+            count += is_there
+        return np.subtract(x, np.where(count > 1, total / np.maximum(count, 1), np.nan).astype(np.float32), out=x)
+    derived = derivations(reference, channels)
+    out = np.empty((len(derived), x.shape[1]), np.float32)
+    for row, (_, own, other) in zip(out, derived, strict=True):
+        np.subtract(x[own], 0 if other is None else x[other], out=row)
+    return out
+
+
+def least_of_sources(values: np.ndarray, reference: str, channels: Sequence[str]) -> np.ndarray:
+    """From (channel, ...), for each derived channel the least of those that it is made of."""
+    derived = derivations(reference, channels)
+    return np.minimum(
+        values[[own for _, own, _ in derived]], values[[own if other is None else other for _, own, other in derived]]
+    )
