@@ -1,4 +1,4 @@
-"""Both networks on a patient of 160 h, in workers of 4 GB.  python -m benchmarks.network_memory CHBMIT/chb01
+"""Three networks on a patient of 160 h, in workers of 4 GB.  python -m benchmarks.network_memory CHBMIT/chb01
 
 The patient is the case's files, four times over. One epoch of training takes as much memory as twenty.
 """
@@ -9,6 +9,12 @@ from tests.support.corpora import starting
 from tests.support.edf import header
 
 HOURS = 160
+EEGNET = """
+from braindecode.models import EEGNetv4
+
+def eegnet(input_shape, n_classes):
+    return EEGNetv4(n_chans=input_shape[0], n_times=input_shape[1], n_outputs=n_classes)
+"""
 SHARED = {"grid": {"epochs": 1}, "protocols": ["seizure"], "save_models": False}
 
 
@@ -22,7 +28,16 @@ def main() -> None:
             (folder / "corpus" / "long" / f"{hour}.edf").write_bytes(content[:168] + dated[168:184] + content[184:])
         rows = [f"long/{hour}.edf,3000,3060\n" for hour in range(10, HOURS, 32)]
         (folder / "corpus" / "seizures.csv").write_text("".join(["file,onset,offset\n", *rows]))
+        (folder / "mylab.py").write_text(EEGNET)
         experiments = [
+            SHARED
+            | {
+                "name": "own",
+                "model": "mylab:eegnet",
+                "protocols": ["chronological"],
+                "max_folds": 1,
+                "train_seizures": 4,
+            },
             SHARED | {"name": "cnn", "model": "cnn", "inputs": ["epochs/raw"]},
             SHARED | {"name": "gcn-gru", "model": "gcn-gru"},
         ]

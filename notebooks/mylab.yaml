@@ -1,12 +1,20 @@
-corpus:
-  source: ../seizdask-demo/corpus
-  patients: [planted01, drift01]
+name: mylab
+corpus: {source: ../seizdask-demo/corpus}
 output: ../studies/mylab
 features:
-  mine: {use: "mylab:line_length", window: 10s, step: 10s}
+  teager: {use: "mylab:teager_energy", window: 5s}
+  epochs: {window: 5s, step: 30s}
 experiments:
-  - model: mylab:discriminant
-    inputs: [mine]
-    grid: {shrinkage: [0.1, 0.5]}
-    protocols: [shuffled, seizure]
-    labels: {postictal: 15min, interictal_gap: 45min}
+  - name: feature
+    model: logistic
+    inputs: [teager]
+    protocols: [chronological]
+    labels: &labels {postictal: 15min, interictal_gap: 45min}
+    save_models: false
+  - name: network
+    model: mylab:Net
+    inputs: [epochs/stft]
+    grid: {hidden: 8, epochs: 5, learning_rate: 0.01}
+    protocols: [chronological]
+    labels: *labels
+    save_models: false

@@ -6,6 +6,7 @@ import nbclient
 import nbformat
 import pytest
 
+from tests.support import needs
 from tests.support.needs import ROOT
 
 
@@ -26,6 +27,8 @@ def test_the_output_says_that_it_is_simulated(demo):
 
 @pytest.mark.parametrize("notebook", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs(demo, tmp_path, notebook):
+    if "torch" in notebook.read_text():
+        needs.package("torch")
     (tmp_path / "seizdask-demo").symlink_to(demo.path.parent)
     shutil.copytree(notebook.parent, folder := tmp_path / "notebooks")
     book = nbclient.execute(nbformat.read(notebook, 4), cwd=folder, timeout=600)

@@ -40,7 +40,7 @@ def feature(
     function's source changes its results.
     """
     if per not in _PER:
-        raise SeizdaskError(f"a feature cannot be per={per!r}. {suggestion(str(per), _PER)}")
+        raise ValueError(f"a feature cannot be per={per!r}. {suggestion(str(per), _PER)}")
 
     def declare(function: Function) -> Function:
         function.seizdask_feature = {"version": version, "units": units, "components": tuple(components), "per": per}  # type: ignore[attr-defined]

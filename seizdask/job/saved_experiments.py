@@ -44,7 +44,7 @@ def saved_models(
         except SeizdaskError as error:
             raise document.error(at, str(error)) from None
         for key, given in entry.items():
-            if (key in _FITTING_KEYS and given) or (key == "inputs" and listed(given) != [saved.input.name]):
+            if given and (key in _FITTING_KEYS or (key == "inputs" and listed(given) != [saved.input.name])):
                 raise document.error((*at[:2], key), "a saved model is applied as it was fitted. Remove this key.")
         entry |= _with_defaults(entry, saved) | {"model": [str(path)], "inputs": [saved.input.name]}
     return found

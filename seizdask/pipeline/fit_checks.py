@@ -16,6 +16,7 @@ from seizdask.evaluation.protocols import Fixed
 from seizdask.evaluation.settings import Experiment, Input
 from seizdask.evaluation.shapes import example_shape, pairs_taken
 from seizdask.evaluation.timeline_inputs import reads_clock
+from seizdask.features.reference import AVERAGE
 from seizdask.job.load import Job
 from seizdask.scoring.labels import CLASSES
 
@@ -61,6 +62,11 @@ def _of_channels(wanted: Input, of_study: tuple[str, ...]) -> Iterator[Problem]:
             cure = suggestion(name, own) if own else "Choose a table's column as NAME/COLUMN."
             whose = "the study" if own == of_study else f"under its reference, {montages[own]}"
             yield "channels", f"{whose} has no channel {name!r}. {cure}"
+    if wanted.channels and any(term.feature.cleaning.reference == AVERAGE for term in terms):
+        log.warning(
+            f"Through its average reference, {wanted.name} still draws on the other channels. To learn how few "
+            "electrodes are enough, use another reference."
+        )
     for term in terms if wanted.channels else ():
         if term.feature.mixes_channels(term.variable):
             cure = "Take an input of channels or pairs, or name them in `corpus.channels` in a study of its own."

@@ -37,7 +37,7 @@ def test_a_bundled_job_runs_to_the_end(corpus_in, tmp_path, client, name):
     settings = {}
     for i, experiment in enumerate(seizdask.load_job(name, **places).resolved["experiments"]):
         own = SMALLER | {
-            "grid": GRIDS.get(experiment["model"]),
+            "grid": GRIDS.get(str(experiment["model"]), experiment["grid"]),
             "inputs": [n.replace("*", "beta-*" if "pac" in n else "*") for n in experiment["inputs"]],
         }
         assert experiment["controls"] == CONTROLS or (name, i) == ("first-look", 1)
@@ -49,6 +49,10 @@ def test_a_bundled_job_runs_to_the_end(corpus_in, tmp_path, client, name):
     assert (study.scores.status == "ok").all()
     if name == "all-features":
         assert set(study.features) == {"pac", "spectral", "spectrum", "spikes", "wpd", "quality"}
+    elif name == "baselines":
+        assert set(study.scores.model) >= {"logistic", "forest"}
+        assert study.scores.query("input == 'selected'").auc.min() > 0.9
+        assert len(study.table("summary")) == 11
     elif name != "first-look":
         assert {"shuffled", "seizure", "chronological"} <= set(study.scores.protocol)
         text = results_text(study)

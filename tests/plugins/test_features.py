@@ -58,7 +58,9 @@ def test_code_beside_the_job_runs_on_other_processes_and_an_edit_makes_it_stale(
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (".mean(-1)", "", "returns the shape"),
+        (".mean(-1)", "", r"returns the shape .*mylab.py, line 9: `return SCALE"),
+        ('units="uV"', 'per="pair"', r"not \(1, 3\)"),
+        ('units="uV"', 'per="pairs"', r"Did you mean 'pair'.*line 7"),
         (".mean(-1)", ".mean(-1) - x.mean()", "other windows are in the call"),
         ("np.diff", "np.dif", r"AttributeError.*mylab.py, line 9: `return SCALE"),
         ("import numpy as np", "import numpy as", r"importing mylab fails: SyntaxError.*line 2"),

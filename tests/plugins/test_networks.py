@@ -68,16 +68,16 @@ def shapes_of(study, experiment):
 
 def test_a_module_is_built_for_each_inputs_shape_and_its_saved_model_applies(write, client, source):
     grid = {"epochs": 8, "hidden": [4, 8], "learning_rate": 0.01, "activation": "torch.nn:ELU"}
-    inputs = ["epochs/fft", "pac", "power/beta", "power+spectral/beta"]
+    inputs = ["epochs/fft", "epochs/stft", "pac", "power/beta", "power+spectral/beta"]
     pac = {"pac": jobs.FEATURES["spectral"]}
     study = jobs.run(job := write({"inputs": inputs, "grid": grid, "save_models": True}, features=pac), client)
     assert study.failures.empty
     assert (study.scores.set_index("input").auc[["epochs/fft", "power+spectral/beta"]] > 0.9).all()
     n = study.eeg.sizes["channel"]
-    assert sorted(shapes_of(study, "main").values()) == [[n, 1], [n, 3, 3], [n, 5], [n, 65]]
+    assert sorted(shapes_of(study, "main").values()) == [[n, 1], [n, 3, 3], [n, 5], [n, 16, 7], [n, 65]]
     assert json.loads(study.table("folds").settings[0])["activation"] == "torch.nn:ELU"
 
-    model = next(path for path in (study.path / "models").rglob("*.model") if "fft" in str(path))
+    model = next(path for path in (study.path / "models").rglob("*.model") if "~fft" in str(path))
     predict = ["predict", model, source / "ben" / "1.edf", "--output", job.with_name("risk.csv")]
     assert "Name its job with --job" in jobs.command(*predict).stderr
     jobs.command(*predict, "--job", job).check_returncode()
