@@ -120,7 +120,7 @@ def test_a_saved_model_gives_the_same_risk_by_command_and_in_another_study(
         corpus = {}
     study = jobs.run(write_job(tmp_path, other, applying, corpus=corpus, features=features), client)
     by_command, in_study = pd.read_csv(tmp_path / "risk.csv"), study.predictions
-    starts = by_command.file.map({str(file): 1800 * i for i, file in enumerate(files)}) + by_command.file_time_s - 10
+    starts = by_command.file.map({str(file): 1800 * i for i, file in enumerate(files)}) + by_command.file_time_s
     assert in_study.probability.std() > 0.1
     np.testing.assert_allclose(in_study.probability, by_command.set_index(starts).probability[in_study.time], atol=1e-3)
 
