@@ -1,5 +1,6 @@
 """The `seizdask` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import gc
 import logging
 import signal
 import sys
@@ -61,6 +62,7 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # by default, it looks through the libraries' objects over and over as they are imported
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     for stream in (sys.stdout, sys.stderr):

@@ -46,6 +46,9 @@ def inspect(
 
 
 def _as_data(corpus: Any) -> dict[str, Any]:
+    from seizdask.corpora.channel_space import by_layout, fates
+    from seizdask.corpora.channels import montage_of
+    from seizdask.corpora.model import INTRACRANIAL, SCALP
     from seizdask.corpora.tables import recordings_table
 
     def seizure(s: Any) -> dict[str, Any]:
@@ -63,6 +66,17 @@ def _as_data(corpus: Any) -> dict[str, Any]:
         "tables": {
             name: dict(zip(("columns", "window_s", "step_s"), own, strict=True)) for name, own in corpus.tables.items()
         },
+        "signals": [
+            {
+                "files": [recording.file for recording in own],
+                "electrodes": INTRACRANIAL if montage_of(signals).intracranial else SCALP,
+                "signals": [
+                    dict(zip(("label", "channel", "why"), each, strict=True))
+                    for each in fates(signals, corpus.channels)
+                ],
+            }
+            for signals, own in by_layout(corpus.recordings if corpus.has_signal else []).items()
+        ],
         "recordings": recordings_table(corpus).drop(columns="time_of_day_s").to_dict("records"),
         "seizures": [seizure(s) for s in corpus.seizures if not s.problem],
         "lost_seizures": [seizure(s) for s in corpus.seizures if s.problem],
@@ -94,7 +108,7 @@ def _as_text(corpus: Any) -> str:
         table_text(table.reindex(corpus.patients, fill_value=0).reset_index()),
     ]
     if corrections := [note for note in corpus.notes if not note.failure]:
-        parts.append(f"Corrections and assumptions:\n{notes_text(notes_table(corrections))}")
+        parts.append(f"Corrections and assumptions:\n{notes_text(notes_table(corrections, quoting=True))}")
     return printable("\n\n".join(parts))
 
 

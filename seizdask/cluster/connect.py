@@ -30,8 +30,11 @@ _CONFIG: dict[str, Any] = {
     # A worker's death counts against every task that it holds, so it holds none but the one that it runs.
     "distributed.scheduler.worker-saturation": 1.0,
     "distributed.worker.profile.enabled": False,
+    # Dask's timers would take a tenth of a core from a small machine.
     "distributed.admin.tick.limit": "1h",
+    "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "2s",
+    "distributed.worker.memory.monitor-interval": "500ms",
     "distributed.nanny.pre-spawn-environ.GLIBC_TUNABLES": WORKER_ENVIRONMENT["GLIBC_TUNABLES"],
 }
 

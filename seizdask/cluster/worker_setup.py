@@ -1,5 +1,6 @@
 """How workers are set up. Local ones preload this module."""
 
+import gc
 import signal
 from typing import Any
 
@@ -13,3 +14,4 @@ WORKER_ENVIRONMENT = {
 def dask_setup(worker: Any) -> None:
     # Ctrl-C reaches every process of the terminal. The client stops the workers in order.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(20_000)  # by default, it looks through the libraries' objects over and over as they are imported

@@ -1,9 +1,11 @@
 """Choose the channels and the rate that all of a study's recordings are brought to."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from seizdask.corpora.channels import Montage, canonical, montage_of, plain
+from seizdask.corpora.channels import Montage, montage_of
+from seizdask.corpora.labels import canonical, plain
 from seizdask.corpora.model import Note, Recording, Signal
 from seizdask.errors import SeizdaskError, counted, listing, suggestion
 
@@ -116,21 +118,34 @@ def channel_notes(layouts: Layouts, channels: Sequence[str], rate_hz: int) -> It
         yield Note(names[0] if len(names) == 1 else f"{counted(len(names), 'file')} ({listing(names, 3)})", text)
 
 
+def fates(signals: tuple[Signal, ...], channels: Sequence[str]) -> Iterator[tuple[str, str, str]]:
+    """Each signal's label, its channel if it is used, and why it is left out or renamed."""
+    montage, used = montage_of(signals), set(_used(signals, channels))
+    names = {position: name for name, position in montage.direct.items()}
+    for i, signal in enumerate(signals):
+        if i in used:
+            yield signal.label, names.get(i, signal.label), montage.renamed.get(i, "")
+        elif not re.fullmatch("[EB]DF Annotations", signal.label, re.I):
+            yield signal.label, "", montage.left_out.get(i, "not among the study's channels")
+
+
 def _changes(signals: tuple[Signal, ...], channels: Sequence[str], rate_hz: int) -> Iterator[str]:
     montage, used = montage_of(signals), _used(signals, channels)
     terms = {name: montage.terms(name) for name in channels}
+    if montage.intracranial and not any(signal.site for signal in signals):
+        yield "taken as intracranial, by its labels. If it is not, set `corpus.electrodes: scalp`."
     if absent := [name for name, found in terms.items() if found is None]:
         yield f"absent, and stored as NaN: {listing(absent, 30)}."
     if derived := [name for name, found in terms.items() if found and (len(found) > 1 or found[0][1] < 0)]:
         yield f"derived from other signals: {listing(derived, 30)}."
-    if twice := [name for name in dict.fromkeys(montage.duplicates) if name in channels]:
-        yield f"{listing(twice)} comes more than once; the first is used."
-    if montage.renamed:
-        yield f"old electrode names are read as the new: {listing(montage.renamed)}."
-    if montage.references:
-        yield f"{listing(montage.references)} is taken as the reference and left out of the names."
+    left_out, renamed = defaultdict(list), defaultdict(list)
+    for label, channel, why in fates(signals, channels):
+        if not channel:
+            left_out[why].append(label or "(no label)")
+        elif why:
+            renamed[why].append(f"{label} as {channel}")
+    yield from (f"left out ({why}): {', '.join(dict.fromkeys(own))}." for why, own in left_out.items())
+    yield from (f"{why}: {listing(own, 4)}." for why, own in renamed.items())
     for rate in sorted({signals[position].rate_hz for position in used} - {rate_hz}):
         lacking = f"; they hold nothing above {float(rate) / 2:g} Hz" if rate < rate_hz else ""
         yield f"signals at {float(rate):g} Hz are resampled to {rate_hz} Hz{lacking}."
-    if unused := [name for name in montage.eeg if montage.direct[name] not in used]:
-        yield f"not among the study's channels: {listing(unused, 12)}."

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from datetime import datetime, time, timedelta
 from itertools import pairwise
 from pathlib import Path
 
@@ -14,6 +15,8 @@ MOST_TIMELINE_DAYS = 3653
 _LONGEST_GAP_DAYS = 30
 _SHORTENED_GAP_DAYS = 7
 _ROUNDING_S = 2  # start times are whole seconds, so files that abut can seem to overlap
+_AUTUMNS = (3, 4, 9, 10, 11)  # the months in which summer time ends, south and north
+_HOURS_OF_CHANGE = (1, 2, 3, 4)
 
 Chain = list[tuple[float, Recording]]  # recordings at known distances from each other
 
@@ -58,7 +61,8 @@ def place(patient: str, recordings: list[Recording], clock: str) -> list[Note]:
     recordings.sort(key=lambda recording: natural_key(recording.file.rpartition(".")[0]))
     notes: list[Note] = []
     chains: dict[object, Chain] = defaultdict(list)
-    dated, why_not = _dated(patient, recordings, clock)
+    starts = _starts(recordings, notes if clock != "unknown" else [])
+    dated, why_not = _dated(patient, recordings, starts, clock)
     if dated:
         chains["dated"] = dated
         if clock == "auto" and _mostly_new_year(recordings):
@@ -100,9 +104,40 @@ def _after_last_block(chain: Chain, recording: Recording) -> float:
     return offset_s + last.header.span_s + (recording.block[1] - last.block[1] - 1) * HOUR_S
 
 
-def _dated(patient: str, recordings: list[Recording], clock: str) -> tuple[Chain, str]:
+def _starts(recordings: list[Recording], notes: list[Note]) -> list[tuple[datetime, Recording]]:
+    """The dated ones' starts on one clock, which keeps no summer time. They are in name order."""
+    usual_s = next((r.utc_offset_s for r in recordings if r.utc_offset_s is not None), 0)
+    starts: list[tuple[datetime, Recording]] = []
+    late_s = 0.0
+    for recording in recordings:
+        if not (date := recording.header.date):
+            continue
+        if recording.utc_offset_s is None and starts and _clock_went_back(starts[-1][1], date):
+            late_s += HOUR_S
+            notes.append(Note(recording.file, "the clock went back an hour before it, as summer time ended."))
+        offset_s = usual_s - late_s if recording.utc_offset_s is None else recording.utc_offset_s
+        starts.append((date + timedelta(seconds=usual_s - offset_s), recording))
+    return starts
+
+
+def _clock_went_back(earlier: Recording, start: datetime) -> bool:
+    """Whether a file that starts up to an hour before this one's end may have followed it on such a night."""
+    began, hour = earlier.header.date, timedelta(hours=1)
+    if not began or earlier.utc_offset_s is not None:
+        return False
+    ended = began + timedelta(seconds=earlier.header.span_s)
+    if not _ROUNDING_S < (ended - start).total_seconds() <= HOUR_S + _ROUNDING_S:
+        return False
+    sunday = datetime.combine(start.date() - timedelta(days=start.isoweekday() % 7), time())
+    changes = (sunday + n * hour for n in _HOURS_OF_CHANGE) if sunday.month in _AUTUMNS else ()
+    return any(began < change <= start + hour for change in changes)
+
+
+def _dated(
+    patient: str, recordings: list[Recording], starts: list[tuple[datetime, Recording]], clock: str
+) -> tuple[Chain, str]:
     """The files that their start dates place, or the reason that none is."""
-    dates = sorted(((r.header.date, r) for r in recordings if r.header.date), key=lambda link: link[0])
+    dates = sorted(starts, key=lambda link: link[0])
     unknown = "the time between its files is unknown"
     if clock == "unknown":
         return [], unknown

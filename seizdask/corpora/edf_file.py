@@ -15,9 +15,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from seizdask.corpora.channels import could_be_eeg
+from seizdask.corpora.channels import montage_of
 from seizdask.corpora.edf_header import EdfHeader, EdfSignal, read_header
-from seizdask.corpora.model import Samples, Signal, SignalFile, Stretch, check_limits
+from seizdask.corpora.labels import why_not_eeg
+from seizdask.corpora.model import MOST_STRETCHES, Mark, Samples, Signal, SignalFile, Stretch, check_limits
 from seizdask.errors import UnreadableFile, counted, listing
 
 _MICROVOLTS_PER = {
@@ -25,11 +26,13 @@ _MICROVOLTS_PER = {
     "mv": 1e3, "millivol": 1e3, "mvolt": 1e3, "v": 1e6, "volt": 1e6, "volts": 1e6, "nv": 1e-3,
 }  # fmt: skip
 _NO_UNIT = {"", "n/a", "na", "-", "?", "none"}
+_NO_VOLTAGE = "it lacks a range or a unit of voltage"
 _PLAUSIBLE_UV = (1.0, 1000.0)  # one factor of a thousand, so that exactly one unit can fit
 _STAMP = re.compile(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])")
-_ANNOTATION = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14(.*)", re.S)
+_ANNOTATION = re.compile(rb" *([+-]?\d+(?:[.,]\d*)?) *(?:\x15\+?(\d+(?:[.,]\d*)?|) *)?\x14(.*)", re.S)
+# Nihon Kohden leaves out the NUL between entries.
+_NEXT_ENTRY = re.compile(rb"\0+|(?<=\x14)(?=[+-]\d+(?:\.\d*)?(?:\x15[\d.]*)?\x14[^\0])")
 MOST_RECORD_BYTES = 1 << 30
-MOST_STRETCHES = 100_000
 _CACHED_BYTES = 1 << 28
 _GAP_S = 0.002  # time stamps are often rounded to the millisecond
 
@@ -46,13 +49,32 @@ class EdfFile(SignalFile):
         with self.path.open("rb") as file:
             yield _Records(file, self).read
 
-    def annotations(self) -> Iterator[tuple[float, float, str]]:
-        with self.path.open("rb", buffering=0) as file:
-            for signal in (s for s in self.layout.signals if s.is_annotation):
-                for block in _blocks(file, self.layout, signal, range(self.n_records)):
-                    for entry in filter(None, map(_ANNOTATION.match, block.rstrip(b"\0").split(b"\0"))):
-                        for text in filter(None, entry[3].split(b"\x14")):
-                            yield float(entry[1]) - self.first_stamp_s, float(entry[2] or 0), _decoded(text)
+    def annotations(self) -> Iterator[Mark]:
+        return _notes(self.path, self.layout, self.n_records, self.first_stamp_s)
+
+
+class NotesOnly(UnreadableFile):
+    """A file of annotations, which belong to some recording."""
+
+    def __init__(self, marks: tuple[Mark, ...], start: datetime | None) -> None:
+        super().__init__(
+            "it holds annotations but no signal. Begin its name with that of its recording, or move it out."
+        )
+        self.marks, self.start = marks, start
+
+
+def _notes(path: Path, layout: EdfHeader, n_records: int, first_stamp_s: float) -> Iterator[Mark]:
+    """One whose time cannot be read has a NaN onset. Text that is not UTF-8 is given as Latin-1."""
+    with path.open("rb", buffering=0) as file:
+        for signal in (s for s in layout.signals if s.is_annotation):
+            for block in _blocks(file, layout, signal, range(n_records)):
+                for entry in _NEXT_ENTRY.split(block.rstrip(b"\0")):
+                    found = _ANNOTATION.match(entry)
+                    onset, duration, texts = found.groups(b"0") if found else (b"nan", b"0", entry)
+                    times = (float(number.replace(b",", b".")) for number in (onset, duration or b"0"))
+                    onset_s, duration_s = times
+                    for text in filter(bytes.strip, texts.split(b"\x14")):
+                        yield onset_s - first_stamp_s, duration_s, _decoded(text)
 
 
 def _decoded(text: bytes) -> str:
@@ -115,13 +137,19 @@ def _blocks(file: BinaryIO, layout: EdfHeader, signal: EdfSignal, records: Itera
 @lru_cache(maxsize=256)
 def _signals(described: tuple[tuple[str, int, bool], ...], record_s: Fraction) -> tuple[Signal, ...]:
     """A corpus has few layouts. Its files share one copy of each, which is also quick to compare."""
-    return tuple(Signal(label, n_samples / record_s, is_voltage) for label, n_samples, is_voltage in described)
+    return tuple(
+        Signal(label, n_samples / record_s, "" if is_voltage else _NO_VOLTAGE)
+        for label, n_samples, is_voltage in described
+    )
 
 
 def open_edf(path: Path) -> EdfFile:
     with path.open("rb", buffering=0) as file:
         layout = read_header(file)
         n_records, remarks = _whole_records(layout, path.stat().st_size)
+        if all(signal.is_annotation or not signal.n_samples for signal in layout.signals):
+            stated = datetime.combine(layout.day, layout.time_of_day) if layout.day and layout.time_of_day else None
+            raise NotesOnly(tuple(_notes(path, layout, n_records, 0)), stated)
         fastest = max(s.n_samples for s in layout.signals if not s.is_annotation) / layout.record_s
         check_limits(len(layout.signals), fastest, float(n_records * layout.record_s))
         first_stamp_s, stretches = _stretches(file, layout, n_records)
@@ -133,8 +161,8 @@ def open_edf(path: Path) -> EdfFile:
     else:
         start = datetime.combine(layout.day or date(2000, 1, 1), layout.time_of_day)
         start += timedelta(seconds=first_stamp_s)
-    if unusable := [s.label for s in layout.signals if could_be_eeg(s.label) and not _is_voltage(s)]:
-        remarks.append(f"not read as EEG, for want of a range or a unit of voltage: {listing(unusable)}.")
+    if layout.has_odd_version:
+        remarks.append("its version field is not EDF's 0. The rest of its header is EDF's, so it is read as that.")
     edf = EdfFile(
         path=path,
         signals=_signals(tuple((s.label, s.n_samples, _is_voltage(s)) for s in layout.signals), layout.record_s),
@@ -211,11 +239,9 @@ def _stretches(file: BinaryIO, layout: EdfHeader, n_records: int) -> tuple[float
 
 def _with_assumed_unit(edf: EdfFile) -> EdfFile:
     """Where EEG signals state no unit, take the one that gives them an EEG's amplitude."""
-    blank = [
-        i
-        for i, signal in enumerate(edf.layout.signals)
-        if signal.unit.casefold() in _NO_UNIT and edf.signals[i].is_voltage and could_be_eeg(signal.label)
-    ]
+    montage = montage_of(edf.signals)
+    named = (i for name, i in montage.direct.items() if i not in montage.left_out or not why_not_eeg(name))
+    blank = [i for i in named if edf.layout.signals[i].unit.casefold() in _NO_UNIT]
     if not blank:
         return edf
     spreads = []

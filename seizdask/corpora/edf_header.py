@@ -26,6 +26,8 @@ POINTER_MESSAGE = (
     "this is a git-annex or Git LFS pointer, not the recording. Fetch it with `datalad get`, "
     "`git annex get` or `git lfs pull`."
 )
+# The µ of µV in Shift JIS, GBK, EUC-KR, Big5, and the code pages of DOS and Greek Windows.
+_MICRO = re.compile(rb"(\x83\xca|\xa6\xcc|\xa5\xec|\xa3\x67|\xe6|\xec)(?=[Vv]\b)")
 _EXPORT_AGAIN = "Download or export the file again."
 
 
@@ -46,6 +48,7 @@ class EdfSignal:
 @dataclass(frozen=True)
 class EdfHeader:
     sample_bytes: int
+    has_odd_version: bool
     discontinuous: bool
     day: date | None
     time_of_day: time | None
@@ -67,7 +70,8 @@ def read_header(file: BinaryIO) -> EdfHeader:
     if head.startswith(_POINTERS):
         raise UnreadableFile(POINTER_MESSAGE)
     is_bdf = head.startswith(b"\xffBIOSEMI")
-    if len(head) < _BLOCK or not (is_bdf or _text(head[:8]) == "0"):
+    has_odd_version = not is_bdf and _text(head[:8]) != "0"
+    if len(head) < _BLOCK or (has_odd_version and not re.fullmatch(rb"\d+ *", head[184:192])):
         what = "it is empty" if not head else "it does not begin with an EDF or BDF header"
         raise UnreadableFile(f"{what}. {_EXPORT_AGAIN}")
     n_signals = int(_number(head[252:256], "number of signals", least=1))
@@ -80,13 +84,14 @@ def read_header(file: BinaryIO) -> EdfHeader:
             f"its header claims {size} bytes, but {n_signals} signals take {_BLOCK * (n_signals + 1)}. {_EXPORT_AGAIN}"
         )
     signals = _signals(described)
-    if all(signal.is_annotation or not signal.n_samples for signal in signals):
-        raise UnreadableFile("it holds annotations but no signal. Move it out of the corpus.")
     record_s = _number(head[244:252], "record duration")
-    if record_s <= 0:
+    if not any(signal.n_samples for signal in signals):
+        raise UnreadableFile(f"its header gives no signal any samples. {_EXPORT_AGAIN}")
+    if record_s <= 0 and any(signal.n_samples and not signal.is_annotation for signal in signals):
         raise UnreadableFile(f"its header gives records of {float(record_s):g} s. {_EXPORT_AGAIN}")
     return EdfHeader(
-        sample_bytes=3 if is_bdf else 2,
+        sample_bytes=3 if is_bdf or (has_odd_version and head[192:196] in (b"24BI", b"BDF+")) else 2,
+        has_odd_version=has_odd_version,
         discontinuous=_text(head[192:236]).upper().startswith(("EDF+D", "BDF+D")),
         day=_day(_text(head[168:176]), _text(head[88:168])),
         time_of_day=_time_of_day(_text(head[176:184])),
@@ -126,8 +131,7 @@ def _text(field: bytes) -> str:
     try:
         text = field.decode()
     except UnicodeDecodeError:
-        # Nihon Kohden writes the µ of µV in Shift JIS.
-        text = field.replace(b"\x83\xca", b"\xb5").decode("latin-1")
+        text = _MICRO.sub(b"\xb5", field).decode("latin-1")
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).strip()
 
 

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import sys
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from seizdask.corpora.model import Samples, Signal, SignalFile, Stretch
-from seizdask.errors import UnreadableFile, counted
+from seizdask.corpora.model import INTRACRANIAL, Mark, Samples, Signal, SignalFile, Stretch
+from seizdask.corpora.pauses import IS_A_JOIN, stretches_of
+from seizdask.errors import UnreadableFile
 
-_BRAIN = {"eeg", "ecog", "seeg", "dbs"}
+_CONTACTS = {"ecog", "seeg", "dbs"}
 _SIGNALS_PER_READ = 16
 
 
@@ -23,7 +27,8 @@ def _read_raw(path: Path) -> Any:
     import mne
 
     try:
-        return mne.io.read_raw(path, verbose="error")
+        with redirect_stdout(sys.stderr):  # some of its readers print
+            return mne.io.read_raw(path, verbose="error")
     except Exception as error:  # each of MNE's readers fails in its own way
         raise UnreadableFile(f"MNE cannot read it ({error}). Export it as EDF.") from None
 
@@ -31,6 +36,16 @@ def _read_raw(path: Path) -> Any:
 @dataclass(frozen=True, kw_only=True)
 class MneFile(SignalFile):
     companions: tuple[Path, ...]
+    pauses: tuple[tuple[float, float], ...]  # the stored second at which each lies, and the pauses' length so far
+    has_gaps: bool
+
+    def elapsed_s(self, stated_s: float, is_an_end: bool = False) -> float:
+        passed = (bisect_left if is_an_end else bisect_right)(self.pauses, stated_s, key=lambda pause: pause[0])
+        return stated_s + (self.pauses[passed - 1][1] if passed else 0)
+
+    @property
+    def reading(self) -> list[object]:
+        return [[(each.offset_s, each.duration_s, each.stored_s) for each in self.stretches]] * self.has_gaps
 
     @property
     def paths(self) -> Sequence[Path]:
@@ -54,10 +69,12 @@ class MneFile(SignalFile):
 
         yield read
 
-    def annotations(self) -> Iterator[tuple[float, float, str]]:
+    def annotations(self) -> Iterator[Mark]:
         raw = _read_raw(self.path)
         for mark in raw.annotations:
-            yield mark["onset"] - raw.first_time, mark["duration"], mark["description"]
+            if not IS_A_JOIN.fullmatch(text := mark["description"]):
+                onset_s = self.elapsed_s(stored_s := mark["onset"] - raw.first_time)
+                yield onset_s, max(0, self.elapsed_s(stored_s + mark["duration"], True) - onset_s), text
 
 
 def open_with_mne(path: Path) -> MneFile:
@@ -66,19 +83,21 @@ def open_with_mne(path: Path) -> MneFile:
     if not raw.n_times or rate_hz <= 0:
         raise UnreadableFile("it holds no samples. Download or export it again.")
     start = raw.info["meas_date"] and raw.info["meas_date"].replace(tzinfo=None)
-    joins = sum(
-        mark["onset"] > raw.first_time and any(word in mark["description"] for word in ("boundary", "New Segment"))
-        for mark in raw.annotations
-    )
+    stretches, pauses, remarks = stretches_of(path, raw)
+    has_gaps = len(stretches) > 1 or round(stretches[0].duration_s * rate_hz) < raw.n_times
+    kinds = raw.get_channel_types()
+    site = INTRACRANIAL if _CONTACTS.intersection(kinds) else ""
     return MneFile(
         path=path,
         signals=tuple(
-            Signal(name, rate_hz, kind in _BRAIN)
-            for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+            Signal(name, rate_hz, f"its type is {kind}" * (kind not in {"eeg", *_CONTACTS}), site, kind in _CONTACTS)
+            for name, kind in zip(raw.ch_names, kinds, strict=True)
         ),
-        stretches=(Stretch(0.0, float(int(raw.n_times) / rate_hz)),),
+        stretches=stretches if has_gaps else (Stretch(0.0, float(int(raw.n_times) / rate_hz)),),
+        has_gaps=has_gaps,
+        pauses=tuple(zip((at for at, _ in pauses), accumulate(length for _, length in pauses), strict=True)),
         date=start,
         time_of_day=start.time() if start else None,
-        remarks=(f"it is read as continuous across {counted(joins, 'mark')} of a cut or pause.",) if joins else (),
+        remarks=tuple(remarks),
         companions=tuple(Path(name) for name in raw.filenames if name and Path(name) != path),
     )

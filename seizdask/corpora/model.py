@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, time
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Protocol
 
@@ -19,7 +20,10 @@ from seizdask.timeline import DAY_S, Spans
 MOST_SIGNALS = 2048
 MOST_RATE_HZ = 50_000
 MOST_FILE_DAYS = 366
+MOST_STRETCHES = 100_000
+SCALP, INTRACRANIAL = "scalp", "intracranial"
 
+Mark = tuple[float, float, str]  # onset, duration and text
 Details = tuple[tuple[str, str], ...]  # further columns of a table, as (name, cell)
 
 
@@ -27,7 +31,9 @@ Details = tuple[tuple[str, str], ...]  # further columns of a table, as (name, c
 class Signal:
     label: str
     rate_hz: Fraction
-    is_voltage: bool = True  # false for other quantities, and for signals that cannot be scaled
+    unread: str = ""  # why it cannot be a channel, whatever its label: another quantity, say
+    site: str = ""  # SCALP or INTRACRANIAL, where more than the label says so
+    is_contact: bool = False  # its type says so
 
     def __hash__(self) -> int:
         return hash(self.label)  # hashing a Fraction is slow, and every file's signals are hashed
@@ -75,9 +81,18 @@ class SignalFile:
     def samples(self) -> AbstractContextManager[Samples]:
         raise NotImplementedError
 
-    def annotations(self) -> Iterator[tuple[float, float, str]]:
-        """Onset, duration and text of the notes inside the file."""
+    def annotations(self) -> Iterator[Mark]:
+        """The notes inside the file."""
         return iter(())
+
+    def elapsed_s(self, stated_s: float, is_an_end: bool = False) -> float:
+        """The time since the file's start, from seconds as its viewers count them. In some formats they skip pauses."""
+        return stated_s
+
+    @property
+    def reading(self) -> list[object]:
+        """For keys: what decides its samples' places, beyond its bytes."""
+        return []
 
 
 def check_limits(n_signals: int, rate_hz: float | Fraction, span_s: float) -> None:
@@ -101,6 +116,11 @@ class Recording:
     start_s: float = 0.0
     fingerprint: str = ""  # changes when the file does
     block: tuple[str, int] | None = None  # session and number, where a session is cut into one-hour blocks
+    utc_offset_s: float | None = None  # of the clock that its date is on
+    notes_beside: tuple[Mark, ...] = ()  # from a companion file
+
+    def annotations(self) -> Iterator[Mark]:
+        return chain(self.header.annotations(), self.notes_beside)
 
     @property
     def duration_s(self) -> float:
@@ -136,9 +156,10 @@ class Note:
     subject: str
     text: str
     failure: bool = False
+    quoted: str = ""  # goes on from `text` with a file's own words. They may name a person, so no study stores them
 
     def __str__(self) -> str:
-        return f"{self.subject}: {self.text}" if self.subject else self.text
+        return f"{self.subject}: " * bool(self.subject) + self.text + self.quoted
 
 
 @dataclass(frozen=True)
@@ -157,6 +178,7 @@ class CorpusOptions:
     channels: tuple[str, ...] | None = None
     rate_hz: int | None = None
     clock: str = "auto"
+    electrodes: str = "auto"  # or SCALP or INTRACRANIAL
     same_person: tuple[tuple[str, ...], ...] = ()
     seizure_notes: SeizurePatterns | None = None
     exact: bool = False  # the samples are stored without rounding

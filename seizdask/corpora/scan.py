@@ -1,23 +1,22 @@
 """Read a source's headers and annotations into a Corpus."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 from seizdask.corpora import channel_space, clock
 from seizdask.corpora.details import patient_details
 from seizdask.corpora.formats import choose_format
-from seizdask.corpora.formats.base import EDF_ENDINGS, Format
+from seizdask.corpora.marks import unmatched
 from seizdask.corpora.model import Corpus, CorpusOptions, Note, Recording, Seizure
+from seizdask.corpora.opening import open_all
 from seizdask.corpora.people import PatientIndex, chosen_patients, people_among
 from seizdask.corpora.seizure_checks import check_seizures
 from seizdask.corpora.tabular.finding import find_tables
-from seizdask.corpora.tree import Tree, fingerprint, list_tree
-from seizdask.errors import SeizdaskError, listing
-from seizdask.store.paths import is_remote
+from seizdask.corpora.tree import EDF_ENDINGS, MNE_ENDINGS, Tree, list_tree
+from seizdask.errors import listing
 
 SIMULATED_MARK = "SIMULATED.txt"
-_REQUESTS_AT_ONCE = 16
+_MOST_FILES_QUOTED = 50
 
 
 def scan(source: Path, options: CorpusOptions) -> Corpus:
@@ -47,10 +46,10 @@ def _recorded(tree: Tree, options: CorpusOptions, simulated: bool) -> Corpus:
     everyone = sorted(set(files.values()), key=clock.natural_key)
     patients = chosen_patients(everyone, options.patients)
     wanted = set(patients)
-    if strays := [file for file in tree.ending(*EDF_ENDINGS) if str(file) not in files]:
+    if strays := [file for file in tree.ending(*EDF_ENDINGS, *MNE_ENDINGS[:-1]) if str(file) not in files]:
         notes.append(Note("", f"not part of a {reader.name} corpus, and not read: {listing(strays, 3)}."))
 
-    recordings = _open_all(reader, {file: patient for file, patient in files.items() if patient in wanted}, notes)
+    recordings = open_all(reader, {file: patient for file, patient in files.items() if patient in wanted}, notes)
     listed: list[Seizure] = []
     for found in reader.seizures(recordings, patients):
         if isinstance(found, Note):
@@ -74,6 +73,10 @@ def _recorded(tree: Tree, options: CorpusOptions, simulated: bool) -> Corpus:
     seizures.sort(
         key=lambda s: (clock.natural_key(s.patient), recordings[s.file].start_s if s.file in recordings else -1)
     )
+    with_seizures = {seizure.patient for seizure in seizures}
+    for patient in (patient for patient in patients if patient not in with_seizures):
+        marks = (mark for recording in by_patient[patient][:_MOST_FILES_QUOTED] for mark in reader.marks(recording))
+        notes += unmatched(patient, marks, options.seizure_notes)
 
     layouts = channel_space.by_layout(placed)
     channels = channel_space.choose_channels(layouts, options.channels, () if simulated else reader.channels)
@@ -94,34 +97,6 @@ def _recorded(tree: Tree, options: CorpusOptions, simulated: bool) -> Corpus:
         mains_hz=reader.mains_hz,
         same_person=names,
     )
-
-
-def _open_all(reader: Format, files: dict[str, str], notes: list[Note]) -> dict[str, Recording]:
-    def opened(file: str) -> Recording | Note:
-        try:
-            recording = reader.open(files[file], file)
-            return replace(recording, fingerprint=fingerprint(recording.header.paths))
-        except SeizdaskError as error:
-            return Note(file, str(error), failure=True)
-        except OSError as error:
-            return Note(
-                file,
-                f"it cannot be read: {error.strerror or type(error).__name__}. Check its permissions.",
-                failure=True,
-            )
-
-    recordings = {}
-    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
-        for found in (pool.map if is_remote(reader.tree.root) else map)(opened, files):
-            if isinstance(found, Note):
-                notes.append(found)
-            else:
-                recordings[found.file] = found
-                notes += [Note(found.file, remark) for remark in found.header.remarks]
-    if not recordings:
-        failures = [f"  {note}" for note in notes if note.failure]
-        raise SeizdaskError("\n".join([f"No recording in {reader.tree.root} can be read:", *failures[:10]]))
-    return recordings
 
 
 def _drop_copies(recordings: list[Recording], notes: list[Note]) -> dict[str, str]:

@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 
 from seizdask.corpora.details import details_of
 from seizdask.corpora.model import Details, Note, Seizure, SignalFile
-from seizdask.corpora.table_times import ELAPSED, TimeReader, without_unit
-from seizdask.corpora.tree import Tree
+from seizdask.corpora.table_times import ELAPSED, TIME_OF_DAY, TimeReader, on_date, without_unit
+from seizdask.corpora.tree import EDF_ENDINGS, MNE_ENDINGS, Tree
 from seizdask.errors import SeizdaskError, listing, suggestion
 from seizdask.text import Numbers, folded, read_table
 from seizdask.timeline import SECONDS_PER
@@ -22,11 +22,21 @@ _NAMES = {
     "duration": {"duration", "length"},
     "patient": {"patient", "patient id", "subject", "subject id"},
 }
+# These change what a row means, and are kept as further columns too.
+_QUALIFIERS = {
+    "date": re.compile(r"((seizure|sz|onset|start|event)_?)?(date|datum)(_of_(seizure|onset))?"),
+    "unit": re.compile(r"(time_)?units?"),
+    "kind": re.compile(r"((seizure|sz|event)_?)?(type|label|class)|event|annotation"),
+    "is_seizure": re.compile(r"(is_?)?(seizure|sz)"),
+}
+_NO_SEIZURE = re.compile(
+    r"bckg|background|baseline|normal|(non?|not|not a)[ _-]?(seizure|sz)|arte?i?fact|(inter|pre|post)-?ictal"
+)
 _FILLER = {"seizure", "sz", "time", "in"}
 _NEEDS = "the columns file, onset and offset (or duration)"
 _CURE = "Give seconds from the start of the file."
 _NOTHING = {"", "-", "n/a", "na", "nan", "none", "null"}
-_SIGNAL_ENDING = re.compile(r"\.(edf|bdf|asc)$")
+_SIGNAL_ENDING = re.compile(rf"({'|'.join(map(re.escape, (*EDF_ENDINGS, *MNE_ENDINGS, '.asc')))})$")
 AGREEMENT_S = 1.001  # of an offset with a duration, each perhaps rounded to the second
 
 
@@ -58,6 +68,14 @@ class Row:
     place: str
     cells: dict[str, str]
     details: Details
+
+    def qualifier(self, meaning: str) -> str:
+        return next((cell for title, cell in self.details if _QUALIFIERS[meaning].fullmatch(title.lower())), "")
+
+    @property
+    def is_no_seizure(self) -> bool:
+        is_denied = self.qualifier("is_seizure").lower() in {"no", "n", "false"}
+        return is_denied or bool(_NO_SEIZURE.fullmatch(self.qualifier("kind").lower()))
 
 
 class FileIndex:
@@ -145,12 +163,20 @@ class SeizureTable:
                 if not files:
                     yield Note(row.place, "it names no recording and gives no times, so it is passed over.")
                 continue
+            if row.is_no_seizure:
+                yield Note(row.place, "it says that this is no seizure, so it is passed over.")
+                continue
             if not row.cells["file"]:
                 raise self._error(row, "the file's name is missing. Write it in every row.")
             if len(files) > 1:
                 raise self._error(row, f"{row.cells['file']!r} could be {listing(files)}. Give its folder too.")
             header = headers.get(files[0]) if files else None
             readings = self._readings(row, header)
+            if header and TIME_OF_DAY in readings and (date := row.qualifier("date")):
+                if dated := on_date(readings, date, header):
+                    readings = dated
+                else:
+                    yield Note(row.place, "its date is not within its file's, and is passed over.")
             if header:
                 readable.append((row, files[0], readings))
                 continue
@@ -177,10 +203,10 @@ class SeizureTable:
 
     def _readings(self, row: Row, header: SignalFile | None) -> dict[str, tuple[float, float]]:
         """Onset and offset under each way of reading the row."""
-        found = {}
+        found, unit_s = {}, SECONDS_PER.get(row.qualifier("unit").lower().rstrip("."))
         for name in self._time_columns(row):
             try:
-                found[name] = self._times.readings(row.cells[name], self._unit_s[name], header)
+                found[name] = self._times.readings(row.cells[name], unit_s or self._unit_s[name], header)
             except ValueError as error:
                 raise self._error(row, f"{name}: {error}. {_CURE}") from None
         if "onset" not in found or len(found) < 2:
@@ -193,7 +219,9 @@ class SeizureTable:
             ends += [end_s for end_way, end_s in found.get("offset", {}).items() if end_way == way]
             if ends and max(ends) - min(ends) > AGREEMENT_S:
                 raise self._error(row, "its offset and its duration disagree. Correct one, or leave one out.")
-            if ends:
+            if ends and header and way in ("", ELAPSED):
+                readings[way] = (header.elapsed_s(onset_s), header.elapsed_s(ends[-1], True))
+            elif ends:
                 readings[way] = (onset_s, ends[-1])
         if (header and not readings) or not all(math.isfinite(sum(times)) for times in readings.values()):
             raise self._error(row, f"its times cannot be related to the start of {row.cells['file']}. {_CURE}")

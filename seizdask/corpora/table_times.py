@@ -1,8 +1,11 @@
 """Turn the times in a seizure table into seconds from the start of each file, without guessing."""
 
+import contextlib
 import re
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import datetime, time, timedelta
+
+from dateutil.parser import parse
 
 from seizdask.corpora.model import SignalFile
 from seizdask.text import Numbers
@@ -14,6 +17,7 @@ _WITH_UNIT = re.compile(r"(.*\d)\s*([a-z]+)\.?", re.I)
 
 ELAPSED = "time since the file's start"
 TIME_OF_DAY = "time of day"
+Readings = dict[str, tuple[float, float]]  # an onset and an offset, by the way of reading them
 
 
 def without_unit(cell: str) -> tuple[str, float | None]:
@@ -57,16 +61,44 @@ def _clock_s(hour: str, minute: str, second: str, half: str | None) -> float:
     return hours * 3600 + int(minute) * 60 + seconds
 
 
+def _days(a: int, b: int, c: int, start: datetime) -> dict[str, datetime]:
+    year = c if c > 99 else start.year // 100 * 100 + c
+    orders, found = {"date": (a, b, c)} if a > 99 else {"day/month": (year, b, a), "month/day": (year, a, b)}, {}
+    for name, parts in orders.items():
+        with contextlib.suppress(ValueError):
+            found[name] = datetime(*parts)
+    return found
+
+
 def _dated(match: re.Match[str], header: SignalFile | None) -> dict[str, float]:
     if not header or not header.date:
         return {}
     a, b, c = map(int, match.groups()[:3])
-    year = c if c > 99 else header.date.year // 100 * 100 + c
-    orders = {"date": (a, b, c)} if a > 99 else {"day/month": (year, b, a), "month/day": (year, a, b)}
-    since_midnight, found = timedelta(seconds=_clock_s(*match.groups()[3:])), {}
-    for name, parts in orders.items():
+    since_midnight = timedelta(seconds=_clock_s(*match.groups()[3:]))
+    days = _days(a, b, c, header.date)
+    return {name: (day + since_midnight - header.date).total_seconds() for name, day in days.items()}
+
+
+def on_date(readings: Readings, cell: str, header: SignalFile) -> Readings | None:
+    """With the time of day on the date of a column of its own. None if that is not within the file."""
+    if not header.date:
+        return None
+    if numbers := re.match(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})\b", cell):
+        days = set(_days(int(numbers[1]), int(numbers[2]), int(numbers[3]), header.date).values())
+    else:
         try:
-            found[name] = (datetime.combine(date(*parts), time()) + since_midnight - header.date).total_seconds()
-        except ValueError:
-            continue
-    return found
+            days = (
+                {parse(cell, default=header.date, ignoretz=True)}
+                if re.search(r"\d.*[a-z]|[a-z].*\d|\d{8}", cell, re.I)
+                else set()
+            )
+        except (ValueError, OverflowError):
+            days = set()
+    onset_s, offset_s = readings[TIME_OF_DAY]
+    first_day = (header.date + timedelta(seconds=onset_s)).date()
+    onsets = sorted(onset_s + (day.date() - first_day).days * DAY_S for day in days)
+    inside = [(each, each + (offset_s - onset_s) % DAY_S) for each in onsets if 0 <= each < header.span_s]
+    others = {way: times for way, times in readings.items() if not way.startswith(TIME_OF_DAY)}
+    return (
+        others | dict(zip([TIME_OF_DAY, f"{TIME_OF_DAY}, in another month"], inside, strict=False)) if inside else None
+    )

@@ -74,6 +74,6 @@ def size_of(recordings: pd.DataFrame, n_seizures: int, has_signal: bool, n_patie
     return ", ".join([*parts, f"{recordings.duration_s.sum() / HOUR_S:,.1f} h", counted(n_seizures, "seizure")])
 
 
-def notes_table(notes: Iterable[Note]) -> pd.DataFrame:
-    rows = [(note.subject, note.text, note.failure) for note in notes]
+def notes_table(notes: Iterable[Note], quoting: bool = False) -> pd.DataFrame:
+    rows = [(note.subject, note.text + note.quoted * quoting, note.failure) for note in notes]
     return pd.DataFrame(rows, columns=["subject", "text", "failure"]).astype({"failure": bool})

@@ -14,6 +14,9 @@ from seizdask.store.paths import is_remote, s3_of
 
 MOST_FILES = 2_000_000
 MOST_DEPTH = 24
+EDF_ENDINGS = (".edf", ".bdf", ".rec")
+# BrainVision's samples are in an .eeg file beside the .vhdr; Nihon Kohden's .eeg stands alone. So that comes last.
+MNE_ENDINGS = (".vhdr", ".set", ".fif", ".fif.gz", ".gdf", ".cnt", ".mff", ".mefd", ".nwb", ".lay", ".cdt", ".eeg")
 FOLDER_RECORDINGS = (".mff", ".mefd")
 _SAMPLED_BYTES = 1 << 14
 _LITTER = (".", "~$", "__MACOSX", "$RECYCLE.BIN", "@eaDir", "System Volume Information", "lost+found")

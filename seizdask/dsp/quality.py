@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seizdask.dsp.compiling import kernel
+from seizdask.dsp.compiling import kernel, subroutine
 
 FLAT_UV = 1.0
 # Recorders clip at hundreds of µV or more. In a smaller swing, equal samples are only coarse quantisation.
@@ -38,13 +38,52 @@ def _extremes(x: np.ndarray, starts: np.ndarray, length: int) -> tuple[np.ndarra
     edges = np.union1d(starts, starts + length)
     first = np.searchsorted(edges, starts)
     last = np.searchsorted(edges, starts + length)
-    pairs = np.column_stack([first, last]).ravel()
+    x = np.asarray(x, np.float32)
+    low, high = np.empty((2, len(x), len(starts)), np.float32)
+    segments = np.empty((2, len(edges) - 1), np.int32)
+    for channel, samples in enumerate(x):
+        _window_extremes(
+            samples.view(np.int32),
+            edges,
+            first,
+            last,
+            segments,
+            low[channel].view(np.int32),
+            high[channel].view(np.int32),
+        )
+    unrecorded = np.isnan(low) | np.isnan(high)
+    low[unrecorded] = high[unrecorded] = np.nan
+    return low, high
 
-    def reduced(extreme: np.ufunc) -> np.ndarray:
-        segments = extreme.reduceat(x[:, : edges[-1]], edges[:-1], axis=1)
-        return extreme.reduceat(np.pad(segments, [(0, 0), (0, 1)]), pairs, axis=1)[:, ::2]
 
-    return reduced(np.minimum), reduced(np.maximum)
+@subroutine()
+def _in_order(bits: np.int32) -> np.int32:
+    """Its own inverse. Floats' bits then order as the floats do, with NaN at either end, and integers vectorise."""
+    return np.int32(bits ^ np.int32((bits >> 31) & 0x7FFFFFFF))
+
+
+@kernel()
+def _window_extremes(
+    bits: np.ndarray,
+    edges: np.ndarray,
+    first: np.ndarray,
+    last: np.ndarray,
+    segments: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+) -> None:
+    for segment in range(len(edges) - 1):
+        least = most = _in_order(bits[edges[segment]])
+        for i in range(np.uint64(edges[segment]), np.uint64(edges[segment + 1])):
+            value = _in_order(bits[i])
+            least, most = value if value < least else least, value if value > most else most
+        segments[0, segment], segments[1, segment] = least, most
+    for window in range(len(first)):
+        least, most = segments[0, first[window]], segments[1, first[window]]
+        for segment in range(first[window], last[window]):
+            least = segments[0, segment] if segments[0, segment] < least else least
+            most = segments[1, segment] if segments[1, segment] > most else most
+        low[window], high[window] = _in_order(least), _in_order(most)
 
 
 @kernel()

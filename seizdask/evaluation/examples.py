@@ -12,7 +12,7 @@ import numpy as np
 from cachetools import LRUCache
 
 from seizdask.evaluation.settings import Case, Input, Past, QualityRule, Term
-from seizdask.evaluation.shapes import own_shape, pairs_taken
+from seizdask.evaluation.shapes import input_channels, own_shape, pairs_taken
 from seizdask.evaluation.timeline_inputs import TIMELINE_INPUTS, reads_seizures
 from seizdask.evaluation.trailing import with_trailing
 from seizdask.features.pairs import PAIR
@@ -129,7 +129,7 @@ def _term(maps: Maps, wanted: Input, term: Term, windows: np.ndarray) -> np.ndar
         positions = np.array(list(pairs_taken(term, wanted, maps.channels).values()))
         return np.where(positions >= 0, by_pair[..., positions], np.float32(np.nan)).reshape(len(values), 1, -1)
     if term.per_channel:
-        positions = np.array([own.index(name) if name in own else -1 for name in wanted.channels])
+        positions = np.array([own.index(name) if name in own else -1 for name in input_channels(wanted, maps.channels)])
         return np.where((positions >= 0)[:, None], values[:, positions], np.float32(np.nan))
     return values
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any, Protocol
 
+from seizdask.corpora.labels import known_as
 from seizdask.evaluation.settings import Input, Term
 from seizdask.evaluation.timeline_inputs import TIMELINE_INPUTS, span_name
 from seizdask.features.pairs import PAIR, ends_of
@@ -22,7 +23,8 @@ class Space(Protocol):
 def input_channels(wanted: Input, of_study: Sequence[str]) -> tuple[str, ...]:
     """Under its features' reference."""
     own = (term.feature.channels(of_study) for term in wanted.terms if term.per_channel or term.per_pair)
-    return wanted.channels or next(own, ())
+    channels = next(own, ())
+    return tuple(dict.fromkeys(known_as(name, channels) for name in wanted.channels or ())) or channels
 
 
 def pairs_taken(term: Term, wanted: Input, of_study: Sequence[str]) -> dict[str, int]:

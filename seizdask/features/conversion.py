@@ -131,7 +131,7 @@ def shards_of(corpus: Corpus, layout: Layout, exact: bool) -> dict[str, dict[int
         shares: dict[int, list[tuple[Recording, str, int, int]]] = defaultdict(list)
         for recording in corpus.by_patient[patient]:
             terms = montage_of(recording.header.signals).all_terms(corpus.channels)
-            key = key_of(recording.file, recording.start_s, recording.fingerprint, terms)
+            key = key_of(recording.file, recording.start_s, recording.fingerprint, terms, *recording.header.reading)
             stretches = defaultdict(list)
             for stretch in recording.header.stretches:
                 first, last = sample_range(recording, stretch, rate_hz)

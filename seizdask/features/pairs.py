@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from seizdask.corpora.labels import known_as
 from seizdask.errors import SeizdaskError, suggestion
 
 PAIR = "pair"
@@ -16,7 +17,9 @@ Pairs = tuple[tuple[str, str], ...]
 
 def pair_labels(channels: Sequence[str], chosen: Pairs | None = None) -> list[str]:
     """Without a choice, every pair in the order of `np.triu_indices`."""
-    return ["|".join(pair) for pair in chosen or combinations(channels, 2)]
+    if chosen:
+        return list(dict.fromkeys("|".join(known_as(name, channels) for name in pair) for pair in chosen))
+    return ["|".join(pair) for pair in combinations(channels, 2)]
 
 
 def ends_of(label: str) -> list[str]:
@@ -37,5 +40,5 @@ def check_pairs(channels: Sequence[str], chosen: Pairs | None, cure: str) -> Non
         raise SeizdaskError(f"pairs: `|` parts the channels of a pair, and is in {odd[0]!r}. Leave that channel out.")
     if (n_pairs := len(chosen or ()) or len(channels) * (len(channels) - 1) // 2) > MOST_PAIRS:
         raise SeizdaskError(f"pairs: there are {n_pairs:,}, and the limit is {MOST_PAIRS:,}. {cure}")
-    for name in (name for pair in chosen or () for name in pair if name not in channels):
+    for name in (name for pair in chosen or () for name in pair if known_as(name, channels) not in channels):
         raise SeizdaskError(f"pairs: there is no channel {name!r}. {suggestion(name, channels)}")

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from seizdask.corpora.labels import contact_parts, known_as, look_intracranial
 from seizdask.errors import SeizdaskError, listing, suggestion
 
 AVERAGE, BIPOLAR = "average", "bipolar"
@@ -18,14 +19,14 @@ Derivation = tuple[str, int, int | None]  # its name, its channel, and the one t
 
 
 def _is_difference(name: str) -> bool:
-    """As FP1-F7 is, and the contact LA-1 is not."""
-    return bool(re.search(r"-(?!\d+$)", name))
+    """As FP1-F7 and LA1-2 are, and the contacts LA-1 and LF-A1 are not."""
+    return bool(contact_parts(name)[1] or re.search(r"\d-\d+$|Z-", name))
 
 
 def _neighbours(channels: Sequence[str]) -> list[tuple[str, str]]:
     """Along the scalp's chains, or else along each implanted electrode, whose contacts are numbered."""
     scalp = [pair for chain in _DOUBLE_BANANA for pair in pairwise(chain.split()) if set(pair) <= set(channels)]
-    if scalp or set(channels) <= _ON_THE_SCALP:
+    if (scalp or set(channels) <= _ON_THE_SCALP) and not look_intracranial(channels):
         return scalp
     contacts = {(found[1], int(found[2])): name for name in channels if (found := _CONTACT.fullmatch(name))}
     return [(name, contacts[lead, n + 1]) for (lead, n), name in contacts.items() if (lead, n + 1) in contacts]
@@ -38,7 +39,8 @@ def derivations(reference: str | None, channels: Sequence[str]) -> list[Derivati
         return unchanged
     position = {name: i for i, name in enumerate(channels)}
     if reference != BIPOLAR:
-        return [(name, i, position[reference]) for name, i, _ in unchanged if name != reference]
+        common = position[known_as(reference, position)]
+        return [(name, i, common) for name, i, _ in unchanged if i != common]
     given = {each[0]: each for each in unchanged if _is_difference(each[0])}
     pairs = _neighbours([name for name in channels if name not in given])
     return list(({f"{a}-{b}": (f"{a}-{b}", position[a], position[b]) for a, b in pairs} | given).values())
@@ -57,7 +59,7 @@ def check_reference(reference: str, channels: Sequence[str]) -> None:
             f"it needs channels on a common reference, and these are bipolar: {listing(differences, 4)}. Leave it "
             "out, or name only the others in `corpus.channels`."
         )
-    if reference not in (AVERAGE, BIPOLAR, *channels):
+    if known_as(reference, channels) not in (AVERAGE, BIPOLAR, *channels):
         cure = suggestion(reference, [AVERAGE, BIPOLAR, *channels])
         raise SeizdaskError(f"the study has no channel {reference!r}. {cure} `corpus.channels` can add one.")
     if len(channels) < 2 - len(differences) or not derivations(reference, channels):

@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from seizdask.corpora.channels import canonical
+from seizdask.corpora.labels import plain
 from seizdask.errors import SeizdaskError, listing, suggestion
 from seizdask.evaluation.protocols import PROTOCOLS, Fixed
 from seizdask.evaluation.saved_models import SavedModel
@@ -193,7 +193,7 @@ class ExperimentResolver:
 
     def _inputs(self, models: tuple[Model, ...]) -> tuple[Input, ...]:
         keys, inputs = self.keys, self._expanded(models)
-        trailing_s, channels = tuple(keys.trailing or ()), tuple(map(canonical, keys.channels or ())) or None
+        trailing_s, channels = tuple(keys.trailing or ()), tuple(map(plain, keys.channels or ())) or None
         for name, wanted in inputs.items():
             for key, spans_s in (("trailing", trailing_s), ("normalise", [keys.normalise] if keys.normalise else [])):
                 if spans_s and not all(term.feature.stored for term in wanted.terms):

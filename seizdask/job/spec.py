@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from seizdask.corpora.channels import canonical
-from seizdask.corpora.model import CorpusOptions, SeizurePatterns
+from seizdask.corpora.labels import plain
+from seizdask.corpora.model import INTRACRANIAL, SCALP, CorpusOptions, SeizurePatterns
 from seizdask.dsp.band import Band
 from seizdask.errors import suggestion
 from seizdask.evaluation.controls import CONTROLS
@@ -64,6 +64,7 @@ class CorpusSpec(Section):
     channels: Names | None = None
     rate: Annotated[int, IN_HERTZ, Field(ge=10, le=50_000)] | None = None
     clock: Annotated[str, one_of(("auto", "header", "unknown"))] = "auto"
+    electrodes: Annotated[str, one_of(("auto", SCALP, INTRACRANIAL))] = "auto"
     samples: Annotated[str, one_of(("rounded", "exact"))] = "rounded"
     same_person: list[Annotated[Names, Field(min_length=2)]] = []
     seizure_notes: SeizureNotesSpec | None = None
@@ -83,6 +84,7 @@ class CorpusSpec(Section):
             channels=tuple(self.channels) if self.channels else None,
             rate_hz=self.rate,
             clock=self.clock,
+            electrodes=self.electrodes,
             exact=self.samples == "exact",
             same_person=tuple(map(tuple, self.same_person)),
             seizure_notes=SeizurePatterns(**self.seizure_notes.model_dump()) if self.seizure_notes else None,
@@ -112,7 +114,7 @@ def _sound_band(band: Band) -> Band:
 
 def _reference(name: str) -> str:
     spelt = name.strip().lower().removeprefix("common").lstrip(" -_")
-    return AVERAGE if spelt in {AVERAGE, "avg", "car"} else BIPOLAR if spelt == BIPOLAR else canonical(name)
+    return AVERAGE if spelt in {AVERAGE, "avg", "car"} else BIPOLAR if spelt == BIPOLAR else plain(name)
 
 
 _Edge = Annotated[float, IN_HERTZ, Field(ge=0.01)] | None
@@ -178,7 +180,7 @@ def _pairs(given: Any) -> Any:
     pairs: dict[frozenset[str], tuple[str, ...]] = {}
     for entry in [entries] if is_one else entries or [[]]:
         names = entry if isinstance(entry, list | tuple) else str(entry).split("|")
-        if len(set(pair := tuple(canonical(str(name).strip()) for name in names))) != 2 or len(pair) != 2:
+        if len(set(pair := tuple(plain(str(name).strip()) for name in names))) != 2 or len(pair) != 2:
             raise ValueError(
                 f"{entry!r} is not two channels. Write `{ALL_PAIRS}`, `{MEAN_OF_PAIRS}`, or a list such as "
                 "[[F7-T7, F8-T8], [T7-P7, T8-P8]]."

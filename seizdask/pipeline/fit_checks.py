@@ -9,6 +9,7 @@ from itertools import chain, product
 
 import pandas as pd
 
+from seizdask.corpora.labels import known_as
 from seizdask.corpora.model import Corpus
 from seizdask.corpora.people import PatientIndex, loosely
 from seizdask.errors import listing, suggestion
@@ -58,7 +59,7 @@ def _of_channels(wanted: Input, of_study: tuple[str, ...]) -> Iterator[Problem]:
         cure = "Give both the same `preprocess.reference`, or name channels that both have in `channels`."
         yield "inputs", f"{wanted.name} joins {listing(montages.values())}, whose channels differ. {cure}"
     for name, own in product(wanted.channels or (), montages or [of_study]):
-        if name not in own:
+        if known_as(name, own) not in own:
             cure = suggestion(name, own) if own else "Choose a table's column as NAME/COLUMN."
             whose = "the study" if own == of_study else f"under its reference, {montages[own]}"
             yield "channels", f"{whose} has no channel {name!r}. {cure}"

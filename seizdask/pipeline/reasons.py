@@ -7,6 +7,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from seizdask.corpora.channels import montage_of
+from seizdask.corpora.model import Recording
 from seizdask.errors import counted, listing
 from seizdask.evaluation.search import Search
 from seizdask.keys import key_of
@@ -45,7 +47,9 @@ def facts_of(wanted: Wanted) -> Facts:
         conditions[search.condition.experiment][_title(search)] = search.settings
     patients = {
         name: {
-            "files": {r.file: [r.fingerprint, r.start_s] for r in corpus.by_patient[name]},
+            "files": {
+                r.file: [r.fingerprint, r.start_s, *_reading(r, corpus.channels)] for r in corpus.by_patient[name]
+            },
             "signal": wanted.signal_keys[name],
             "ica": sorted(patient.cleanings.values()),
             "seizures": wanted.survey.histories[name].seizures_key,
@@ -57,6 +61,11 @@ def facts_of(wanted: Wanted) -> Facts:
     features = {name: feature.key for name, feature in wanted.survey.job.features.items()}
     space = key_of(corpus.channels, corpus.rate_hz, *["exact"] * wanted.survey.job.corpus.exact)
     return {"space": space, "features": features, "patients": patients, "conditions": conditions}
+
+
+def _reading(recording: Recording, channels: tuple[str, ...]) -> list[str]:
+    header = recording.header
+    return [key_of(montage_of(header.signals).all_terms(channels), header.reading)[:8]] * bool(channels)
 
 
 def _title(search: Search) -> str:
@@ -78,7 +87,9 @@ class Reasons:
         if key in self._earlier.keys:
             return _plainly("the last run did not finish it, or its files have gone")
         if not self._before:
-            return _plainly("the study, which is of format 1, has nothing that can be reused for it")
+            return _plainly(
+                "this release reads or computes it differently than the one that wrote the study, which is of format 1"
+            )
         return changes() or _NEW_VERSION
 
     def _differs(self, patient: str, fact: str) -> bool:
@@ -96,7 +107,14 @@ class Reasons:
         moved = [file for file in new if file in old and old[file][1] != new[file][1]]
         why += [Reason("{count} moved on the timeline", file, "file") for file in moved]
         if self._before["space"] != self._now["space"]:
-            why.append(Reason("the channels, the rate or the rounding changed"))
+            return (*why, Reason("the channels, the rate or the rounding changed"))
+        reread = [
+            file for file in new if file in old and old[file][0] == new[file][0] and old[file][2:] != new[file][2:]
+        ]
+        why += [
+            Reason("the channels or pauses of {count} ({names}) are now read differently", file, "file")
+            for file in reread
+        ]
         return tuple(why)
 
     def _of_signal(self, patient: str) -> Why:

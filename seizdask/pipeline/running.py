@@ -79,7 +79,9 @@ def _announce(survey: Survey) -> None:
     corpus = survey.corpus
     size = size_of(survey.recordings, len(corpus.seizures), corpus.has_signal, len(corpus.patients))
     log.info(f"Corpus ({'simulated, ' * corpus.simulated}{corpus.format}): {size}")
-    corrections = remarks_on_many((note.subject, note.text) for note in corpus.notes if not note.failure)
+    corrections = remarks_on_many(
+        (note.subject, note.text) for note in corpus.notes if not (note.failure or note.quoted)
+    )
     for text in corrections[:5]:
         log.info(f"Note: {text}")
     if len(corrections) > 5:

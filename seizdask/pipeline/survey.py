@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,8 @@ from seizdask.store.state import StudyState
 if TYPE_CHECKING:
     from seizdask.corpora.tabular.placing import PlacedTable
 
+log = logging.getLogger("seizdask")
+
 
 class Survey:
     """Refuses a job that does not fit its source."""
@@ -39,6 +42,8 @@ class Survey:
         self.job, self.folder = job, StudyFolder(job.output, job.name)
         self.folder.check_usable()
         self.corpus = corpus = _corpus_of(job)
+        for note in (note for note in corpus.notes if note.quoted):
+            log.warning(str(note))
         for name, feature in job.features.items():
             if name not in job.tables:
                 check_feature(name, feature, corpus.channels, corpus.rate_hz, job.document)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seizdask.corpora.channels import TEN_TWENTY, canonical
+from seizdask.corpora.labels import TEN_TWENTY, canonical
 from seizdask.errors import SeizdaskError
 from tests.support.corpora import notes_of, scan, signal_of, starting
 from tests.support.edf import write_edf
@@ -35,7 +35,7 @@ def test_a_reversed_pair_is_negated_and_the_first_duplicate_is_used(tmp_path):
     assert scan(tmp_path).channels == ("T7-P7", "T8-P8")
     corpus = scan(tmp_path, channels=("P7-T7", "T8-P8"))
     np.testing.assert_allclose(signal_of(corpus), [-x["T7-P7"], x["T8-P8"]], atol=0.02)
-    assert "T8-P8 comes more than once" in notes_of(corpus)
+    assert "left out (it comes more than once, and the first is used): T8-P8." in notes_of(corpus)
 
 
 def test_signals_on_different_references_are_not_subtracted(tmp_path):

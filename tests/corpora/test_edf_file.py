@@ -164,7 +164,7 @@ def test_other_libraries_files_are_read_as_edfio_reads_them(name):
     expected, compared = {signal.label: signal for signal in theirs.signals}, 0
     with ours.samples() as samples:
         for i, signal in enumerate(ours.signals):
-            if signal.is_voltage and (unit := expected[signal.label].physical_dimension):
+            if not signal.unread and (unit := expected[signal.label].physical_dimension):
                 data = expected[signal.label].data * {"uV": 1, "mV": 1e3, "V": 1e6}[unit]
                 np.testing.assert_allclose(samples(i, 0, len(data)), data, rtol=1e-9, atol=1e-6)
                 assert signal.rate_hz == pytest.approx(expected[signal.label].sampling_frequency)

@@ -178,7 +178,7 @@ def test_phase_locking_in_windows_that_straddle_frames(rate, window, step):
         ("entropy", {"window": "10min", "sample_entropy": True}, "Use 256s or less"),
         ("connectivity", {"window": "1s"}, "no point within delta"),
         ("connectivity", {"pairs": [["F7-T7", "T7-P8"]]}, "there is no channel 'T7-P8'. Did you mean 'T7-P7'"),
-        ("connectivity", {"pairs": [["F7-T7", "F7-T3"]]}, "is not two channels"),
+        ("connectivity", {"pairs": [["F7-T7", "f7-t7"]]}, "is not two channels"),
         ("connectivity", {"pairs": "some"}, "Write `all`, `mean`, or a list"),
         ("connectivity", {"pairs": []}, "Write `all`, `mean`, or a list"),
     ],

@@ -1,18 +1,16 @@
 """What a corpus format has to say, and the answers that most formats share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import ClassVar
 
 from seizdask.corpora.edf_file import open_edf
 from seizdask.corpora.edf_header import POINTER_MESSAGE
 from seizdask.corpora.mne_file import open_with_mne
-from seizdask.corpora.model import CorpusOptions, Note, Recording, Seizure, SignalFile
-from seizdask.corpora.tree import Tree
+from seizdask.corpora.model import CorpusOptions, Mark, Note, Recording, Seizure, SignalFile
+from seizdask.corpora.tree import EDF_ENDINGS, Tree
 from seizdask.errors import SeizdaskError, UnreadableFile
 from seizdask.store.paths import is_remote
-
-EDF_ENDINGS = (".edf", ".bdf")
 
 
 def open_signal_file(path: Path) -> SignalFile:
@@ -35,7 +33,8 @@ class Format:
     channels: ClassVar[tuple[str, ...]] = ()
     mains_hz: ClassVar[int | None] = None
     clock: ClassVar[str] = "auto"
-    same_person: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    site: ClassVar[str] = ""  # of all its electrodes
+    same_person: tuple[tuple[str, ...], ...] = ()
 
     def __init__(self, tree: Tree, options: CorpusOptions) -> None:
         self.tree, self.options = tree, options
@@ -55,6 +54,10 @@ class Format:
     def seizures(self, recordings: dict[str, Recording], patients: list[str]) -> Iterator[Seizure | Note]:
         """The seizures of the chosen patients, in files that are absent or unreadable too."""
         raise NotImplementedError
+
+    def marks(self, recording: Recording) -> Iterable[Mark]:
+        """Its notes and events, of any kind."""
+        return recording.annotations()
 
     def _refuse_second_copy(self, files: dict[str, str]) -> dict[str, str]:
         """For corpora whose file names are unique."""

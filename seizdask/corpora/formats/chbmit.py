@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePosixPath
 
-from seizdask.corpora.formats.base import EDF_ENDINGS, Format, unlabelled
-from seizdask.corpora.model import Note, Recording, Seizure
+from seizdask.corpora.formats.base import Format, unlabelled
+from seizdask.corpora.model import SCALP, Note, Recording, Seizure
+from seizdask.corpora.tree import EDF_ENDINGS
 from seizdask.errors import SeizdaskError, counted, listing
 from seizdask.text import Numbers, read_text
 
@@ -36,6 +37,7 @@ class _Entry:
 
 class ChbMit(Format):
     name = "chbmit"
+    site = SCALP
     expects = "chbNN/chbNN_NN.edf beside chbNN-summary.txt"
     channels = CHANNELS
     mains_hz = 60

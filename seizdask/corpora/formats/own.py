@@ -1,19 +1,32 @@
-"""A user's own data: `PATIENT/*.edf` or `.bdf`, with a table of seizures or notes inside the files."""
+"""A user's own data: `PATIENT/*.edf` or other recordings, with a table of seizures or notes inside the files."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import PurePosixPath
 
-from seizdask.corpora.formats.base import EDF_ENDINGS, Format
+from seizdask.corpora.formats.base import Format
 from seizdask.corpora.marks import MENTIONS_SEIZURE, seizures_from_marks
 from seizdask.corpora.model import Note, Recording, Seizure
+from seizdask.corpora.people import loosely
 from seizdask.corpora.seizure_table import FileIndex, SeizureTable, tables_in
+from seizdask.corpora.tree import EDF_ENDINGS, MNE_ENDINGS
 from seizdask.errors import SeizdaskError, listing
+
+_NO_RECORDING = re.compile(r"[-_](epo|ave|ica|cov|fwd|inv|trans|eve|annot|proj|src|bem|sol)\.fif(\.gz)?$", re.I)
+_NOT_RAW = {"derivatives", "code"}
+
+
+def _stems(file: PurePosixPath) -> list[str]:
+    """Its name without the ending, and then each shorter beginning that a copy's name might add to."""
+    stem = file.name.lower().removesuffix(".gz").rpartition(".")[0]
+    return [stem, *(stem[: found.start()] for found in re.finditer(r"[\W_]+(?=[^\W\d_])", stem))]
 
 
 class OwnData(Format):
     name = "edf"
-    expects = "PATIENT/*.edf or *.bdf"
+    expects = "PATIENT/*.edf, *.bdf, or a format that MNE reads"
 
     @cached_property
     def _tables(self) -> list[SeizureTable]:
@@ -23,10 +36,39 @@ class OwnData(Format):
         return tables_in(self.tree)
 
     def files(self) -> dict[str, str]:
-        files = self.tree.ending(*EDF_ENDINGS)
+        return self._patients
+
+    @cached_property
+    def _patients(self) -> dict[str, str]:
+        files = self._recordings()
         self._refuse_wrong_root(files)
-        loose = self._patients_of_loose([str(file) for file in files if len(file.parts) == 1])
-        return {str(file): loose.get(str(file)) or file.parts[0] for file in files}
+        index, stated = FileIndex({str(file): str(file) for file in files}), {}
+        for table in self._tables if files else ():
+            for row in table.rows:
+                if row.cells.get("patient") and len(found := table.files_of(row, index)) == 1:
+                    stated[PurePosixPath(found[0])] = row.cells["patient"]
+        by_folder = defaultdict(list)
+        for file in files:
+            by_folder[file.parts[0] if len(file.parts) > 1 else ""].append(file)
+        patients: dict[PurePosixPath, str] = {}
+        for folder, own in by_folder.items():
+            patients |= self._patients_in(folder, own, {file: stated[file] for file in own if file in stated})
+        people = defaultdict(set)
+        for file, name in stated.items() if len(self._tables) == 1 else ():
+            people[loosely(name)].add(patients[file])
+        self.same_person = tuple(tuple(sorted(group)) for group in people.values() if len(group) > 1)
+        return {str(file): patients[file] for file in files}
+
+    def _recordings(self) -> list[PurePosixPath]:
+        """Of one recording in several formats, such as a.edf and a_cleaned.set, the EDF."""
+        chosen = self.tree.ending(*EDF_ENDINGS)
+        taken = {(file.parent, _stems(file)[0]) for file in chosen}
+        for ending in MNE_ENDINGS:
+            others = [file for file in self.tree.ending(ending) if not _NO_RECORDING.search(file.name)]
+            others = [file for file in others if taken.isdisjoint((file.parent, stem) for stem in _stems(file))]
+            chosen += [file for file in others if _NOT_RAW.isdisjoint(file.parts)]
+            taken |= {(file.parent, _stems(file)[0]) for file in others}
+        return chosen
 
     def _refuse_wrong_root(self, files: list[PurePosixPath]) -> None:
         root, tables = self.tree.root.resolve(), tables_in(self.tree)
@@ -43,21 +85,23 @@ class OwnData(Format):
             if len(table.parts) > 1 and below and not is_a_patients_own:
                 raise SeizdaskError(f"corpus.source: the corpus seems to start at {root / table.parent}. Point there.")
 
-    def _patients_of_loose(self, loose: list[str]) -> dict[str, str]:
-        """Files directly in the source are one patient, unless the table has a column that says otherwise."""
-        index, stated = FileIndex({file: file for file in loose}), {}
-        for table in self._tables if loose else ():
-            for row in table.rows:
-                if row.cells.get("patient") and len(found := table.files_of(row, index)) == 1:
-                    stated[found[0]] = row.cells["patient"]
-        patients = set(stated.values())
-        if len(patients) > 1 and (unclaimed := [file for file in loose if file not in stated]):
+    def _patients_in(
+        self, folder: str, files: list[PurePosixPath], stated: dict[PurePosixPath, str]
+    ) -> dict[PurePosixPath, str]:
+        """A folder of the source, or the source itself, is one patient unless the table's column says otherwise."""
+        names = {loosely(name): name for name in stated.values()}
+        for depth in range(1, min(len(file.parts) for file in files) - 1) if stated else ():
+            is_named = all(loosely(file.parts[depth]) == loosely(name) for file, name in stated.items())
+            if is_named and set(names) != {loosely(folder)}:
+                return {file: file.parts[depth] for file in files}
+        if len(names) < 2:
+            return dict.fromkeys(files, folder or next(iter(names.values()), self.tree.root.resolve().name))
+        if unclaimed := [file for file in files if file not in stated]:
             raise SeizdaskError(
                 f"{self.tree.root}: no patient is known for {listing(unclaimed)}. Give each a row without times in "
                 "the table of seizures, or put each patient's files in a folder."
             )
-        everyone = patients.pop() if patients else self.tree.root.resolve().name
-        return {file: stated.get(file, everyone) for file in loose}
+        return {file: names[loosely(name)] for file, name in stated.items()}
 
     def _written_names(self, files: dict[str, str]) -> dict[str, str]:
         return {file: file for file in files}
@@ -74,7 +118,7 @@ class OwnData(Format):
             yield from table.seizures(index, files, headers)
         if patterns := self.options.seizure_notes:
             for file, recording in recordings.items():
-                yield from seizures_from_marks(recording.patient, file, recording.header.annotations(), patterns, file)
+                yield from seizures_from_marks(recording.patient, file, recording.annotations(), patterns, file)
         elif not self._tables:
             yield self._no_seizures(recordings)
 
@@ -83,6 +127,6 @@ class OwnData(Format):
         if others := self.tree.ending(".csv", ".xlsx", ".tsv"):
             text += f" If it is one of {listing(others, 3)}, rename that."
         for file, recording in recordings.items():
-            if any(MENTIONS_SEIZURE.search(note) for _, _, note in recording.header.annotations()):
+            if any(MENTIONS_SEIZURE.search(note) for _, _, note in recording.annotations()):
                 return Note("", f"{text} Notes in {file} mention seizures: to use them, set corpus.seizure_notes.")
         return Note("", text)

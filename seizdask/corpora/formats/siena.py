@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
-from seizdask.corpora.formats.base import EDF_ENDINGS, Format, unlabelled
-from seizdask.corpora.model import Note, Recording, Seizure
+from seizdask.corpora.formats.base import Format, unlabelled
+from seizdask.corpora.model import SCALP, Note, Recording, Seizure
 from seizdask.corpora.table_times import seconds_of_day
+from seizdask.corpora.tree import EDF_ENDINGS
 from seizdask.errors import SeizdaskError
 from seizdask.text import read_text
 from seizdask.timeline import DAY_S, HOUR_S
@@ -37,6 +38,7 @@ class _Entry:
 
 class Siena(Format):
     name = "siena"
+    site = SCALP
     expects = "PNxx/PNxx-N.edf beside Seizures-list-PNxx.txt"
     channels = CHANNELS
     mains_hz = 50

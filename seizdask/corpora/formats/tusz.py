@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 
-from seizdask.corpora.channels import TEN_TWENTY
 from seizdask.corpora.formats.base import Format
-from seizdask.corpora.model import Note, Recording, Seizure
+from seizdask.corpora.labels import TEN_TWENTY
+from seizdask.corpora.model import SCALP, Note, Recording, Seizure
 from seizdask.errors import SeizdaskError, UnreadableFile
 from seizdask.text import read_table, read_text
 
@@ -16,6 +16,7 @@ _COLUMNS = ["start_time", "stop_time", "label"]
 
 class Tusz(Format):
     name = "tusz"
+    site = SCALP
     expects = "PATIENT_sNNN_tNNN.edf beside a .csv_bi or .tse_bi file"
     channels = TEN_TWENTY
     mains_hz = 60

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from seizdask.corpora.channels import canonical
 from seizdask.corpora.clock import MOST_TIMELINE_DAYS, natural_key
+from seizdask.corpora.labels import canonical
 from seizdask.corpora.model import Corpus, CorpusOptions, Note, Recording, Seizure, SignalFile, Stretch
 from seizdask.corpora.people import PatientIndex, chosen_patients, people_among
 from seizdask.corpora.seizure_checks import STILL_ON_TIMELINE, merged, with_ends
