@@ -63,12 +63,12 @@ def _fold(
         for fold in range(len(fold_turns)):
             cos, sin = load(fold_turns, 2 * WIDTH * fold), load(fold_turns, 2 * WIDTH * fold + WIDTH)
             x, y = repeat(spectrum, 2 * at) * repeat(gain, at), repeat(spectrum, 2 * at + 1) * repeat(gain, at)
-            re0, im0 = re0 + (x * cos - y * sin), im0 + (x * sin + y * cos)
+            re0, im0 = re0 + x * cos - y * sin, im0 + x * sin + y * cos
             x, y = (
                 repeat(spectrum, 2 * at + 2) * repeat(gain, at + 1),
                 repeat(spectrum, 2 * at + 3) * repeat(gain, at + 1),
             )
-            re1, im1 = re1 + (x * cos - y * sin), im1 + (x * sin + y * cos)
+            re1, im1 = re1 + x * cos - y * sin, im1 + x * sin + y * cos
             at += len(order)
         for point, re, im in ((k, re0, im0), (k + 1, re1, im1)):
             fine, coarse = 2 * WIDTH * (point % _FINE), 2 * WIDTH * (_FINE + point // _FINE)

@@ -59,7 +59,7 @@ def _extremes(x: np.ndarray, starts: np.ndarray, length: int) -> tuple[np.ndarra
 @subroutine()
 def _in_order(bits: np.int32) -> np.int32:
     """Its own inverse. Floats' bits then order as the floats do, with NaN at either end, and integers vectorise."""
-    return np.int32(bits ^ np.int32((bits >> 31) & 0x7FFFFFFF))
+    return np.int32(bits ^ 0x7FFFFFFF) if bits < 0 else bits
 
 
 @kernel()
@@ -76,7 +76,7 @@ def _window_extremes(
         least = most = _in_order(bits[edges[segment]])
         for i in range(np.uint64(edges[segment]), np.uint64(edges[segment + 1])):
             value = _in_order(bits[i])
-            least, most = value if value < least else least, value if value > most else most
+            least, most = min(least, value), max(most, value)
         segments[0, segment], segments[1, segment] = least, most
     for window in range(len(first)):
         least, most = segments[0, first[window]], segments[1, first[window]]

@@ -5,19 +5,17 @@ Here a vector holds the same value of sixteen examples, so no value ever changes
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_expit, softmax
 
-from seizdask.dsp.compiling import kernel, subroutine
+from seizdask.dsp.compiling import kernel
 from seizdask.dsp.simd import WIDTH, aligned_zeros, load, masked, positive_bits, repeat, store
 
 KERNEL = 5
 _POOLED = 4  # values in a mean
 _kernel = kernel(_nrt=False)
-_part = subroutine(_nrt=False, forceinline=True)
-Vectors = tuple[Any, ...]
 
 
 class Parameters(NamedTuple):
@@ -36,6 +34,7 @@ class CpuPasses:
         self._pooled = aligned_zeros(n_maps, *((size - KERNEL + 1) // 2 for size in shape), WIDTH)
         self._flat = self._pooled.reshape(-1, WIDTH)
         self._active = np.zeros((*self._pooled.shape[:3], _POOLED), np.uint16)  # where ReLU let a value pass
+        self._row = aligned_zeros(2 * self._pooled.shape[2], WIDTH)
         self._sums = aligned_zeros(n_maps, KERNEL * KERNEL + 1, WIDTH)
 
     def _outputs(self, x: np.ndarray) -> np.ndarray:
@@ -66,7 +65,7 @@ class CpuPasses:
             slopes /= _POOLED
             found.dense[:] += slopes @ self._flat.T
             np.matmul(self._weights.dense.T, slopes, out=self._flat)
-            _backward(self._planes, self._pooled, self._active, self._sums)
+            _backward(self._planes, self._pooled, self._active, self._row, self._sums)
         totals = self._sums.sum(2)
         found.kernels[:], found.offsets[:] = totals[:, :-1].reshape(found.kernels.shape), totals[:, -1]
         return loss / n_errors
@@ -80,21 +79,6 @@ def _side_by_side(x: np.ndarray, planes: np.ndarray) -> None:
                 planes[row, column, example] = x[example, row, column]
 
 
-@_part
-def _line(planes: np.ndarray, at: int) -> Vectors:
-    a, b, c = load(planes, at), load(planes, at + WIDTH), load(planes, at + 2 * WIDTH)
-    return a, b, c, load(planes, at + 3 * WIDTH), load(planes, at + 4 * WIDTH), load(planes, at + 5 * WIDTH)
-
-
-@_part
-def _add_products(left: Any, right: Any, line: Vectors, weight: np.ndarray, at: int) -> Vectors:
-    """One row of the kernel, at two neighbouring places."""
-    for j in range(KERNEL):
-        own = repeat(weight, at + j)
-        left, right = left + own * line[j], right + own * line[j + 1]
-    return left, right
-
-
 @_kernel
 def _forward(planes: np.ndarray, weight: np.ndarray, bias: np.ndarray, pooled: np.ndarray, active: np.ndarray) -> None:
     """`pooled` gets sums, not means."""
@@ -104,12 +88,14 @@ def _forward(planes: np.ndarray, weight: np.ndarray, bias: np.ndarray, pooled: n
             at = 2 * row * stride + 2 * column * WIDTH
             for m in range(n_maps):
                 a = b = c = d = repeat(bias, m)
-                upper = _line(planes, at)
                 for i in range(KERNEL):
-                    lower = _line(planes, at + (i + 1) * stride)
-                    a, b = _add_products(a, b, upper, weight, (m * KERNEL + i) * KERNEL)
-                    c, d = _add_products(c, d, lower, weight, (m * KERNEL + i) * KERNEL)
-                    upper = lower
+                    upper, lower = at + i * stride, at + (i + 1) * stride
+                    first, third = load(planes, upper), load(planes, lower)
+                    for j in range(KERNEL):
+                        own = repeat(weight, (m * KERNEL + i) * KERNEL + j)
+                        second, fourth = load(planes, upper + (j + 1) * WIDTH), load(planes, lower + (j + 1) * WIDTH)
+                        a, b, c, d = a + own * first, b + own * second, c + own * third, d + own * fourth
+                        first, third = second, fourth
                 p, q, r, s = positive_bits(a), positive_bits(b), positive_bits(c), positive_bits(d)
                 bits = active[m, row, column]
                 bits[0], bits[1], bits[2], bits[3] = p, q, r, s
@@ -117,35 +103,35 @@ def _forward(planes: np.ndarray, weight: np.ndarray, bias: np.ndarray, pooled: n
                 store(pooled, ((m * rows + row) * columns + column) * WIDTH, total)
 
 
-@_part
-def _add_gradients(sums: Vectors, left: Any, right: Any, line: Vectors) -> Vectors:
-    return (
-        sums[0] + left * line[0] + right * line[1],
-        sums[1] + left * line[1] + right * line[2],
-        sums[2] + left * line[2] + right * line[3],
-        sums[3] + left * line[3] + right * line[4],
-        sums[4] + left * line[4] + right * line[5],
-    )
-
-
 @_kernel
-def _backward(planes: np.ndarray, gradient: np.ndarray, active: np.ndarray, sums: np.ndarray) -> None:
-    """From the `gradient` of the pooled sums, add each example's for the 25 weights and the bias to `sums`."""
+def _backward(planes: np.ndarray, gradient: np.ndarray, active: np.ndarray, line: np.ndarray, sums: np.ndarray) -> None:
+    """From the `gradient` of the pooled sums, add each example's for the 25 weights and the bias to `sums`.
+
+    `line` holds one row of a map's gradient. The kernel is taken a row at a time, whose sums fit in AVX2's registers.
+    """
     stride, (n_maps, rows, columns, _) = planes.shape[1] * WIDTH, gradient.shape
-    for m in range(n_maps):
-        zero = bias = masked(load(planes, 0), np.uint16(0))
-        s0 = s1 = s2 = s3 = s4 = zero, zero, zero, zero, zero
-        for row in range(rows):
+    for row in range(2 * rows):
+        for m in range(n_maps):
+            own, half = m * sums.shape[1] * WIDTH, row % 2
+            bias = load(sums, own + KERNEL * KERNEL * WIDTH)
             for column in range(columns):
-                given, bits = load(gradient, ((m * rows + row) * columns + column) * WIDTH), active[m, row, column]
-                for half in range(2):
-                    left, right = masked(given, bits[2 * half]), masked(given, bits[2 * half + 1])
-                    at, bias = (2 * row + half) * stride + 2 * column * WIDTH, bias + (left + right)
-                    s0 = _add_gradients(s0, left, right, _line(planes, at))
-                    s1 = _add_gradients(s1, left, right, _line(planes, at + stride))
-                    s2 = _add_gradients(s2, left, right, _line(planes, at + 2 * stride))
-                    s3 = _add_gradients(s3, left, right, _line(planes, at + 3 * stride))
-                    s4 = _add_gradients(s4, left, right, _line(planes, at + 4 * stride))
-        for i, total in enumerate((*s0, *s1, *s2, *s3, *s4, bias)):
-            at = (m * sums.shape[1] + i) * WIDTH
-            store(sums, at, load(sums, at) + total)
+                given, bits = (
+                    load(gradient, ((m * rows + row // 2) * columns + column) * WIDTH),
+                    active[m, row // 2, column],
+                )
+                left, right = masked(given, bits[2 * half]), masked(given, bits[2 * half + 1])
+                store(line, 2 * column * WIDTH, left)
+                store(line, (2 * column + 1) * WIDTH, right)
+                bias = bias + (left + right)
+            store(sums, own + KERNEL * KERNEL * WIDTH, bias)
+            for i in range(KERNEL):
+                into, first = own + i * KERNEL * WIDTH, (row + i) * stride
+                a, b, c = load(sums, into), load(sums, into + WIDTH), load(sums, into + 2 * WIDTH)
+                d, e = load(sums, into + 3 * WIDTH), load(sums, into + 4 * WIDTH)
+                for column in range(2 * columns):
+                    given, at = load(line, column * WIDTH), first + column * WIDTH
+                    a, b = a + given * load(planes, at), b + given * load(planes, at + WIDTH)
+                    c, d = c + given * load(planes, at + 2 * WIDTH), d + given * load(planes, at + 3 * WIDTH)
+                    e = e + given * load(planes, at + 4 * WIDTH)
+                for j, total in enumerate((a, b, c, d, e)):
+                    store(sums, into + j * WIDTH, total)
