@@ -15,7 +15,8 @@ from benchmarks.measure import argument, cpu_s, show
 from seizdask.corpora.formats.chbmit import CHANNELS
 from seizdask.dsp import connectivity, entropy, spectral, waveform
 from seizdask.features.bank import Connectivity, Entropy, Waveform
-from seizdask.features.compute import Request, compute
+from seizdask.features.compute import Request
+from seizdask.features.pieces import compute, held
 
 SECONDS = 900
 STARTS = np.arange(0, SECONDS * RATE_HZ, SHORT)
@@ -110,7 +111,7 @@ def compare(name: str, x: np.ndarray) -> float:
 
 def whole_bank_s(x: np.ndarray, *features) -> float:
     requests = [Request(feature, 0, len(STARTS)) for feature in features]
-    return per_hour(lambda: compute(requests, lambda *_: (x, 0), CHANNELS, RATE_HZ, {}), 3)[0]
+    return per_hour(lambda: compute(requests, held(x, 0), CHANNELS, RATE_HZ, {}), 3)[0]
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from types import FrameType
 import typer
 
 from seizdask.cli import corpus_commands, job_commands, result_commands
+from seizdask.cli.output import with_stdout_for_results
 from seizdask.errors import RunStopped, SeizdaskError
 from seizdask.progress import messages_shown
 from seizdask.store.paths import storage_errors
@@ -28,7 +29,7 @@ for command in (
     job_commands.deploy,
     corpus_commands.download,
 ):
-    app.command()(command)
+    app.command()(with_stdout_for_results(command))
 
 
 def _print_version(asked: bool) -> None:

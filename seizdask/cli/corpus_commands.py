@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from seizdask.cli.options import Settings, parsed
+from seizdask.cli.output import show
 from seizdask.errors import SeizdaskError, counted, listing
 from seizdask.store.paths import is_remote, locate
 
@@ -39,14 +40,14 @@ def inspect(
     from seizdask.report.plain_text import notes_text
 
     corpus = _scan(source, {"format": corpus_format} | parsed(settings))
-    print(json.dumps(_as_data(corpus), indent=1) if as_json else _as_text(corpus))
+    show(json.dumps(_as_data(corpus), indent=1) if as_json else _as_text(corpus))
     if corpus.failures:
         typer.echo(f"Left out:\n{notes_text(notes_table(corpus.failures))}", err=True)
         raise typer.Exit(1)
 
 
 def _as_data(corpus: Any) -> dict[str, Any]:
-    from seizdask.corpora.channel_space import by_layout, fates
+    from seizdask.corpora.channel_space import by_layout_and_channels, fates
     from seizdask.corpora.channels import montage_of
     from seizdask.corpora.model import INTRACRANIAL, SCALP
     from seizdask.corpora.tables import recordings_table
@@ -58,10 +59,12 @@ def _as_data(corpus: Any) -> dict[str, Any]:
         }
         return {"patient": s.patient, "file": s.file, **times} | ({"problem": s.problem} if s.problem else {})
 
+    layouts = by_layout_and_channels(corpus.recordings if corpus.has_signal else [], corpus.channels_of)
     return {
         "format": corpus.format,
         "patients": corpus.patients,
         "channels": corpus.channels,
+        "contacts": corpus.contacts,
         "rate_hz": corpus.rate_hz,
         "tables": {
             name: dict(zip(("columns", "window_s", "step_s"), own, strict=True)) for name, own in corpus.tables.items()
@@ -71,11 +74,10 @@ def _as_data(corpus: Any) -> dict[str, Any]:
                 "files": [recording.file for recording in own],
                 "electrodes": INTRACRANIAL if montage_of(signals).intracranial else SCALP,
                 "signals": [
-                    dict(zip(("label", "channel", "why"), each, strict=True))
-                    for each in fates(signals, corpus.channels)
+                    dict(zip(("label", "channel", "why"), each, strict=True)) for each in fates(signals, channels)
                 ],
             }
-            for signals, own in by_layout(corpus.recordings if corpus.has_signal else []).items()
+            for (signals, channels), own in layouts.items()
         ],
         "recordings": recordings_table(corpus).drop(columns="time_of_day_s").to_dict("records"),
         "seizures": [seizure(s) for s in corpus.seizures if not s.problem],
@@ -98,6 +100,9 @@ def _as_text(corpus: Any) -> str:
     ]
     size = size_of(recordings, len(found), corpus.has_signal, len(corpus.patients))
     channels = f"{counted(len(corpus.channels), 'channel')} at {corpus.rate_hz} Hz: {listing(corpus.channels, 64)}"
+    if len(corpus.channel_sets) > 1:
+        channels = f"Each patient has their own channels, at {corpus.rate_hz} Hz. `--json` lists them."
+        table.insert(1, "channels", [len(corpus.contacts[patient]) for patient in table.index])
     contents = [channels] * corpus.has_signal + [
         f"{name}: {counted(len(names), 'value')} for {spelt(window_s)} every {spelt(step_s)}: {listing(names)}"
         for name, (names, window_s, step_s) in corpus.tables.items()
@@ -133,7 +138,7 @@ def init(
         )
 
     job.write_text(job_template(corpus, from_job(source), from_job(output)), encoding="utf-8")
-    print(job)
+    show(job)
     typer.echo(f"Next: seizdask plan {job}, then seizdask run {job}", err=True)
 
 
@@ -151,5 +156,5 @@ def download(
     failed = fetch(corpus, folder, [name for text in patients or () for name in text.replace(",", " ").split()], mirror)
     for name, reason in failed.items():
         typer.echo(f"Failed: {name}: {reason}. Run again to retry it.", err=True)
-    print(folder)
+    show(folder)
     raise typer.Exit(1 if failed else 0)

@@ -9,6 +9,7 @@ import typer
 
 import seizdask
 from seizdask.cli.options import Cluster, Force, JobName, Output, Settings, Source, parsed, seconds
+from seizdask.cli.output import show
 from seizdask.errors import SeizdaskError, counted
 
 
@@ -23,7 +24,7 @@ def _report(study: Any, until: str | None = None) -> None:
     if not until:
         summary = results_text(study)
         parts = [summary, f"Report: {home / 'report.html'}\nScores: {home / 'results' / 'scores.csv'}"]
-    print("\n\n".join(filter(None, [SIMULATED * study.simulated, gone, *parts])))
+    show("\n\n".join(filter(None, [SIMULATED * study.simulated, gone, *parts])))
     if failures := len(study.failures):
         typer.echo(
             f"{counted(failures, 'failure')}; the rest is kept. All are listed in {home / 'runs' / 'latest.json'}.",
@@ -60,7 +61,7 @@ def plan(
     planned = seizdask.plan(
         seizdask.load_job(job, source=source, output=output, cluster=cluster, settings=parsed(settings)), force=force
     )
-    print(planned)
+    show(planned)
     if planned.notes.failure.any():
         typer.echo(f"Left out:\n{notes_text(planned.notes[planned.notes.failure])}", err=True)
         raise typer.Exit(1)
@@ -83,7 +84,7 @@ def prune(
     lines = [total if pruned.sizes else "Nothing to delete."]
     lines += [f"  {what}: {size_text(size)}" for what, size in pruned.sizes.items()]
     lines += [f"No longer expected in the source: {'; '.join(pruned.gone)}."] * bool(pruned.gone)
-    print(printable("\n".join(lines)))
+    show(printable("\n".join(lines)))
 
 
 def demo(
@@ -131,8 +132,8 @@ def deploy(
     flags = [("source", source), ("output", output), ("cluster", cluster), *(("set", text) for text in settings or ())]
     arguments = [*(f"--{flag}={value}" for flag, value in flags if value is not None), "--", job]
     if target == "kubernetes":
-        print(manifests.manifests(loaded, when), end="")
+        show(manifests.manifests(loaded, when), end="")
     elif target == "slurm":
-        print(scripts.sbatch_script(loaded, arguments, when, seconds("--walltime", walltime)), end="")
+        show(scripts.sbatch_script(loaded, arguments, when, seconds("--walltime", walltime)), end="")
     else:
-        print(scripts.crontab_line(loaded, arguments, when or "0 2 * * *"), end="")
+        show(scripts.crontab_line(loaded, arguments, when or "0 2 * * *"), end="")

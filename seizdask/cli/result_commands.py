@@ -1,6 +1,5 @@
 """Commands that use a finished study."""
 
-import sys
 from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ import typer
 
 import seizdask
 from seizdask.cli.options import Settings, parsed, seconds
+from seizdask.cli.output import show
 from seizdask.errors import SeizdaskError, counted, suggestion
 from seizdask.store.paths import locate
 
@@ -40,7 +40,7 @@ def predict(
     continuing = table.alarm.shift(fill_value=False) & (saved.rules.task == "detection")
     raised = int((table.alarm & ~continuing).sum())
     what = counted(raised, "detection" if saved.rules.task == "detection" else "alarm")
-    print(f"{what} in {counted(len(table), 'window')}: {output}\n{NOT_A_DEVICE}")
+    show(f"{what} in {counted(len(table), 'window')}: {output}\n{NOT_A_DEVICE}")
 
 
 def _check_replaceable(output: Path, own_columns: Collection[str]) -> None:
@@ -66,7 +66,7 @@ def export(
 
     for remark in write_tables(seizdask.open_study(study), folder):
         typer.echo(printable(f"Note: {remark}"), err=True)
-    print(folder)
+    show(folder)
 
 
 def score(
@@ -112,9 +112,7 @@ def score(
     person = dict(zip(opened.recordings.patient, opened.recordings.person, strict=True))
     cohort = cohort_rows(ranks, person, rules.seed)
     shown = cohort.rename(columns={"n_seizures": "n_ranked_seizures"})
-    sys.stdout.write(
-        csv_bytes(scores.merge(shown.astype(scores[GROUP].dtypes.to_dict()), on=GROUP, how="left")).decode()
-    )
+    show(csv_bytes(scores.merge(shown.astype(scores[GROUP].dtypes.to_dict()), on=GROUP, how="left")).decode(), end="")
     if len(cohort):
         caveat = "It holds only if each prediction came from a model that was trained on earlier time alone."
         typer.echo(printable(paragraph(f"{verdict(cohort, scores)} {caveat}")), err=True)

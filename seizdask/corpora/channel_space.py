@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from seizdask.corpora.channels import Montage, montage_of
 from seizdask.corpora.labels import canonical, plain
 from seizdask.corpora.model import Note, Recording, Signal
 from seizdask.errors import SeizdaskError, counted, listing, suggestion
+from seizdask.schema import MOST_CHANNELS
 
-MOST_CHANNELS = 1024
 LOWEST_RATE_HZ = 10
 
 Layouts = dict[tuple[Signal, ...], list[Recording]]
+
+
+ChannelsOf = Callable[[str], tuple[str, ...]]  # a patient
 
 
 def by_layout(recordings: Sequence[Recording]) -> Layouts:
@@ -22,8 +25,35 @@ def by_layout(recordings: Sequence[Recording]) -> Layouts:
     return layouts
 
 
-def choose_channels(layouts: Layouts, wanted: Sequence[str] | None, standard: Sequence[str]) -> tuple[str, ...]:
-    montages = [montage_of(signals) for signals in layouts]
+def by_layout_and_channels(
+    recordings: Sequence[Recording], channels_of: ChannelsOf
+) -> dict[tuple[tuple[Signal, ...], tuple[str, ...]], list[Recording]]:
+    groups = defaultdict(list)
+    for recording in recordings:
+        groups[recording.header.signals, channels_of(recording.patient)].append(recording)
+    return groups
+
+
+def own_contacts(layouts: Layouts) -> dict[str, tuple[str, ...]]:
+    """For each patient, all that look like EEG in any of their recordings."""
+    contacts: dict[str, dict[str, None]] = defaultdict(dict)
+    for signals, recordings in layouts.items():
+        for patient in dict.fromkeys(recording.patient for recording in recordings):
+            contacts[patient] |= dict.fromkeys(montage_of(signals).eeg)
+    for patient, own in contacts.items():
+        if not 0 < len(own) <= MOST_CHANNELS:
+            raise SeizdaskError(
+                f"{patient} has {len(own):,} channels that look like EEG, and may have from 1 to {MOST_CHANNELS:,}. "
+                "Name some in corpus.channels, or leave the patient out with corpus.patients."
+            )
+    return {patient: tuple(own) for patient, own in contacts.items()}
+
+
+def choose_channels(
+    layouts: Layouts, wanted: Sequence[str] | None, standard: Sequence[str]
+) -> tuple[tuple[str, ...], dict[str, tuple[str, ...]]]:
+    """The study's, and each patient's own if they share none: implanted contacts lie elsewhere in each head."""
+    montages, is_own = [montage_of(signals) for signals in layouts], False
     if wanted is not None:
         chosen = [_known(name, montages) for name in wanted]
         if repeated := [name for name, times in Counter(chosen).items() if times > 1]:
@@ -31,16 +61,15 @@ def choose_channels(layouts: Layouts, wanted: Sequence[str] | None, standard: Se
     elif any(montage.terms(name) for montage in montages for name in standard):
         chosen = list(standard)
     else:
-        chosen = _shared(layouts)
+        is_own = any(montage.intracranial for montage in montages)
+        chosen = list(dict.fromkeys(name for each in montages for name in each.eeg)) if is_own else _shared(layouts)
+        is_own |= len(chosen) > MOST_CHANNELS
     if not chosen:
         labels = listing(dict.fromkeys(signal.label for signals in layouts for signal in signals), 30)
         raise SeizdaskError(f"No signal looks like EEG. Name the ones to use in corpus.channels: {labels}.")
-    if len(chosen) > MOST_CHANNELS:
-        raise SeizdaskError(
-            f"The patients have {len(chosen):,} different channels, and the limit is {MOST_CHANNELS:,}. "
-            "Narrow corpus.patients or corpus.channels."
-        )
-    return tuple(chosen)
+    if len(chosen) > MOST_CHANNELS and not is_own:
+        raise SeizdaskError(f"corpus.channels: it has {len(chosen):,}, and the limit is {MOST_CHANNELS:,}. Name fewer.")
+    return tuple(chosen), own_contacts(layouts) if is_own else {}
 
 
 def _known(name: str, montages: list[Montage]) -> str:
@@ -57,7 +86,7 @@ def _shared(layouts: Layouts) -> list[str]:
     """The channels that every patient has for at least half of their time.
 
     One odd patient does not shrink the study to a few channels: then it is those that most patients have.
-    A patient who would be left with none, as with intracranial contacts, adds their own.
+    A patient who would be left with none adds their own.
     """
     names = dict.fromkeys(name for signals in layouts for name in montage_of(signals).eeg)
     total_s: dict[str, float] = defaultdict(float)
@@ -78,21 +107,27 @@ def _shared(layouts: Layouts) -> list[str]:
     return [name for name in names if name in chosen or not chosen]
 
 
-def absent_channels(recordings: Sequence[Recording], channels: tuple[str, ...]) -> dict[str, frozenset[str]]:
+def absent_channels(recordings: Sequence[Recording], channels_of: ChannelsOf) -> dict[str, frozenset[str]]:
     """For each patient, those that none of their recordings has."""
     absent: dict[str, frozenset[str]] = {}
-    for signals, own in by_layout(recordings).items():
+    for (signals, channels), own in by_layout_and_channels(recordings, channels_of).items():
         terms = montage_of(signals).all_terms(channels)
         lacking = frozenset(name for name, found in zip(channels, terms, strict=True) if not found)
         absent |= {patient: absent.get(patient, lacking) & lacking for patient in {each.patient for each in own}}
     return absent
 
 
-def choose_rate(layouts: Layouts, channels: Sequence[str], wanted: int | None) -> int:
+def intracranial_patients(recordings: Sequence[Recording]) -> set[str]:
+    return {
+        r.patient for signals, own in by_layout(recordings).items() if montage_of(signals).intracranial for r in own
+    }
+
+
+def choose_rate(recordings: Sequence[Recording], channels_of: ChannelsOf, wanted: int | None) -> int:
     """The rate at which most of the chosen channels' time was recorded."""
     seconds: dict[int, float] = defaultdict(float)
-    for signals, recordings in layouts.items():
-        duration_s = sum(recording.duration_s for recording in recordings)
+    for (signals, channels), own in by_layout_and_channels(recordings, channels_of).items():
+        duration_s = sum(recording.duration_s for recording in own)
         for position in _used(signals, channels):
             seconds[round(signals[position].rate_hz)] += duration_s
     rate_hz = wanted or max(seconds, key=lambda rate: (seconds[rate], rate))
@@ -108,12 +143,12 @@ def _used(signals: tuple[Signal, ...], channels: Sequence[str]) -> list[int]:
     return sorted({position for name in channels for position, _ in montage_of(signals).terms(name) or ()})
 
 
-def channel_notes(layouts: Layouts, channels: Sequence[str], rate_hz: int) -> Iterator[Note]:
+def channel_notes(recordings: Sequence[Recording], channels_of: ChannelsOf, rate_hz: int) -> Iterator[Note]:
     """What is done to bring the files into the channel space, said once for all the files it holds for."""
     files: dict[str, list[str]] = defaultdict(list)
-    for signals, recordings in layouts.items():
+    for (signals, channels), own in by_layout_and_channels(recordings, channels_of).items():
         for text in _changes(signals, channels, rate_hz):
-            files[text] += [recording.file for recording in recordings]
+            files[text] += [recording.file for recording in own]
     for text, names in files.items():
         yield Note(names[0] if len(names) == 1 else f"{counted(len(names), 'file')} ({listing(names, 3)})", text)
 

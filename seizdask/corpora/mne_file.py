@@ -74,7 +74,8 @@ class MneFile(SignalFile):
         for mark in raw.annotations:
             if not IS_A_JOIN.fullmatch(text := mark["description"]):
                 onset_s = self.elapsed_s(stored_s := mark["onset"] - raw.first_time)
-                yield onset_s, max(0, self.elapsed_s(stored_s + mark["duration"], True) - onset_s), text
+                lasts = mark["duration"] * raw.info["sfreq"] > 1.5  # a mark of a moment is one sample long
+                yield onset_s, self.elapsed_s(stored_s + mark["duration"], True) - onset_s if lasts else 0, text
 
 
 def open_with_mne(path: Path) -> MneFile:
@@ -84,7 +85,7 @@ def open_with_mne(path: Path) -> MneFile:
         raise UnreadableFile("it holds no samples. Download or export it again.")
     start = raw.info["meas_date"] and raw.info["meas_date"].replace(tzinfo=None)
     stretches, pauses, remarks = stretches_of(path, raw)
-    has_gaps = len(stretches) > 1 or round(stretches[0].duration_s * rate_hz) < raw.n_times
+    has_gaps = len(stretches) > 1 or round(stretches[0].duration_s * rate_hz) < int(raw.n_times)
     kinds = raw.get_channel_types()
     site = INTRACRANIAL if _CONTACTS.intersection(kinds) else ""
     return MneFile(

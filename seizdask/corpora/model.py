@@ -201,6 +201,21 @@ class Corpus:
     same_person: Mapping[str, set[str]] = field(default_factory=dict)  # every name of each person, in the source or not
     details: Mapping[str, Details] = field(default_factory=dict)  # by patient
     tables: Mapping[str, tuple[tuple[str, ...], float, float]] = field(default_factory=dict)  # columns, window, step
+    # Each patient's own channels, where they are not brought to one set. `channels` is then all of their names.
+    contacts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def channels_of(self, patient: str) -> tuple[str, ...]:
+        return self.contacts.get(patient, ()) if self.contacts else self.channels
+
+    @property
+    def shared_channels(self) -> tuple[str, ...]:
+        return () if self.contacts else self.channels
+
+    @cached_property
+    def channel_sets(self) -> dict[tuple[str, ...], str]:
+        """Each different one, the narrowest first, with a patient who has it."""
+        sets = {own: patient for patient, own in reversed(list(self.contacts.items()))} or {self.channels: ""}
+        return dict(sorted(sets.items(), key=lambda item: len(item[0])))
 
     @property
     def has_signal(self) -> bool:

@@ -79,9 +79,9 @@ def _recorded(tree: Tree, options: CorpusOptions, simulated: bool) -> Corpus:
         notes += unmatched(patient, marks, options.seizure_notes)
 
     layouts = channel_space.by_layout(placed)
-    channels = channel_space.choose_channels(layouts, options.channels, () if simulated else reader.channels)
-    rate_hz = channel_space.choose_rate(layouts, channels, options.rate_hz)
-    notes += channel_space.channel_notes(layouts, channels, rate_hz)
+    channels, contacts = channel_space.choose_channels(layouts, options.channels, () if simulated else reader.channels)
+    rate_hz = channel_space.choose_rate(placed, lambda patient: contacts.get(patient, channels), options.rate_hz)
+    notes += channel_space.channel_notes(placed, lambda patient: contacts.get(patient, channels), rate_hz)
     person, names = people_among(everyone, files, reader.same_person, options.same_person)
     notes += [Note(p, f"the same person as {person[p]}.") for p in patients if person[p] != p and person[p] in wanted]
     return Corpus(
@@ -96,6 +96,7 @@ def _recorded(tree: Tree, options: CorpusOptions, simulated: bool) -> Corpus:
         notes=notes,
         mains_hz=reader.mains_hz,
         same_person=names,
+        contacts=contacts,
     )
 
 

@@ -25,7 +25,9 @@ def recordings_table(corpus: Corpus) -> pd.DataFrame:
         header, montage = recording.header, montage_of(recording.header.signals)
         start = header.date or header.time_of_day
         time_of_day_s = seconds_of_day(header.time_of_day) if header.time_of_day else math.nan
-        absent = " ".join(name for name in corpus.channels if corpus.has_signal and not montage.terms(name))
+        absent = " ".join(
+            name for name in corpus.channels_of(recording.patient) if corpus.has_signal and not montage.terms(name)
+        )
         rows += [
             {
                 "patient": recording.patient,

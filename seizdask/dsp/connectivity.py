@@ -11,8 +11,7 @@ import numpy as np
 import scipy
 
 from seizdask.dsp.compiling import kernel
-from seizdask.dsp.rhythms import Bands, filter_bank, framing
-from seizdask.dsp.simd import aligned_zeros
+from seizdask.dsp.rhythms import Bands, Rhythms
 from seizdask.dsp.spectral import SEGMENT_S
 
 _VALUES_PER_BATCH = 1 << 19
@@ -85,30 +84,22 @@ def phase_locking(
 
     Each continuous stretch is filtered as a whole. x[:, 0] is sample `origin` of the timeline.
     """
-    layout, filters, n = framing(rate_hz, bands), filter_bank(rate_hz, bands), len(x)
-    analytic = aligned_zeros(2, layout.size)
-    cuts = np.flatnonzero(np.diff((origin + starts) // max(layout.core, length))) + 1
+    rhythms, n = Rhythms(origin, rate_hz, bands), len(x)
+    cuts = np.flatnonzero(np.diff((origin + starts) // max(rhythms.framing.core, length))) + 1
+    firsts, lasts = rhythms.position(starts), rhythms.position(starts + length)
     for group in map(range, [0, *cuts], [*cuts, len(starts)]):
-        first, last = starts[group[0]], starts[group[-1]] + length
-        reach = layout.needs(origin + first, origin + last)
-        low, high = max(0, reach[0] - origin), reach[1] - origin
-        spectra = [
-            (channel, frame, spectrum)
-            for channel, samples in enumerate(x[:, low:high])
-            for frames, batch, _ in layout.batches(samples, origin + low, (first - low, last - low), shortest=length)
-            for frame, spectrum in zip(frames, scipy.fft.rfft(batch), strict=True)
-        ]
-        phasors = np.zeros((2 * n, last - first), np.float32)  # each channel's cosine, then each one's sine
+        wanted, first = (starts[group[0]], starts[group[-1]] + length), firsts[group[0]]
+        spectra = [(i, *each) for i, samples in enumerate(x) for each in rhythms.spectra(samples, wanted, length)]
+        phasors = np.zeros((2 * n, lasts[group[-1]] - first), np.float32)  # each channel's cosine, then each one's sine
         for band in range(len(bands)):
             for channel, frame, spectrum in spectra:
-                filters.analytic(spectrum, band, analytic)
-                own = slice(low + frame.start - first, low + frame.stop - first)
-                _unit(*analytic[:, frame.trusted], phasors[channel, own], phasors[n + channel, own])
+                own = slice(frame.start - first, frame.stop - first)
+                _unit(*rhythms.analytic(frame, spectrum, band), phasors[channel, own], phasors[n + channel, own])
             for part in _batches(group, 4 * n * n):
-                windows = (phasors[:, start : start + length] for start in starts[part] - first)
-                sums = np.stack([window @ window.T for window in windows])
+                windows = (phasors[:, a - first : b - first] for a, b in zip(firsts[part], lasts[part], strict=True))
+                sums = np.stack([window @ window.T / window.shape[1] for window in windows])
                 real, imaginary = sums[:, :n, :n] + sums[:, n:, n:], sums[:, n:, :n] - sums[:, :n, n:]
-                yield band, part, np.minimum(np.sqrt(real * real + imaginary * imaginary) / length, 1)
+                yield band, part, np.minimum(np.sqrt(real * real + imaginary * imaginary), 1)
 
 
 @kernel()

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 # A multiple of this divides the hour, so that few frames straddle two shards.
-_CORE_S = 225
+CORE_S = 225
 _FRAMES_PER_BATCH = 4  # the width at which SciPy's FFT uses vector instructions
 
 
@@ -51,8 +51,8 @@ class Framing:
 
     @classmethod
     def for_filter(cls, rate_hz: int, settle_s: float, power_of_two: bool = False) -> Framing:
-        cores = max(1, round(settle_s * 8 / _CORE_S))
-        return cls(_CORE_S * cores * rate_hz, math.ceil(settle_s * rate_hz), power_of_two)
+        cores = max(1, round(settle_s * 8 / CORE_S))
+        return cls(CORE_S * cores * rate_hz, math.ceil(settle_s * rate_hz), power_of_two)
 
     @property
     def size(self) -> int:

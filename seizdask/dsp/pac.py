@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-import scipy
 
 from seizdask.dsp.compiling import kernel
-from seizdask.dsp.rhythms import Bands, filter_bank, framing
+from seizdask.dsp.rhythms import Bands, Rhythms
 from seizdask.dsp.simd import LANES, add_lanes, aligned_zeros
 
 N_BINS = 18
@@ -24,7 +23,7 @@ def modulation_index(
     NaN where a window was not wholly recorded. They lie on a grid of `step` samples, so a window's value is the
     same, bit for bit, whichever others are asked for.
     """
-    layout, filters, n_bands = framing(rate_hz, bands), filter_bank(rate_hz, bands), len(bands)
+    rhythms, n_bands = Rhythms(origin, rate_hz, bands), len(bands)
     # Overlapping windows share segments, so each sample is binned once.
     grid = np.arange(starts[0] - length // step * step, starts[-1] + length, step)
     edges = np.unique(np.clip([grid, grid + length], starts[0], starts[-1] + length))
@@ -32,33 +31,33 @@ def modulation_index(
     last_segment = np.searchsorted(edges, starts + length)
     width = LANES * (n_bands // LANES + 1)  # an amplitude for each band, and a count
     result = np.empty((len(x), n_bands, n_bands, len(starts)), np.float32)
-    analytic, amplitudes = aligned_zeros(2, layout.size), tuple(aligned_zeros(n_bands, layout.core))
-    bins = np.empty((n_bands, layout.core), np.uint8)
+    places, core = rhythms.position(edges), rhythms.framing.core // rhythms.stride
+    amplitudes, bins = tuple(aligned_zeros(n_bands, core)), np.empty((n_bands, core), np.uint8)
     tile = aligned_zeros(_TILE * width)
     tile[n_bands::width] = 1
     for channel, samples in enumerate(x):
         sums = aligned_zeros(len(edges) - 1, n_bands, N_BINS, width)
-        for frames, batch, _ in layout.batches(samples, origin, (edges[0], edges[-1]), shortest=length):
-            for frame, spectrum in zip(frames, scipy.fft.rfft(batch), strict=True):
-                for band in range(n_bands):
-                    filters.analytic(spectrum, band, analytic)
-                    _polar(*analytic[:, frame.trusted], amplitudes[band], bins[band])
-                _bin_amplitudes(amplitudes, bins, edges.clip(frame.start, frame.stop) - frame.start, tile, sums)
+        for frame, spectrum in rhythms.spectra(samples, (edges[0], edges[-1]), shortest=length):
+            for band in range(n_bands):
+                _polar(*rhythms.analytic(frame, spectrum, band), amplitudes[band], bins[band])
+            _bin_amplitudes(amplitudes, bins, places.clip(frame.start, frame.stop) - frame.start, tile, sums)
         totals = np.zeros((len(starts), sums[0].size))
         _sum_windows(sums.reshape(len(sums), -1), first_segment, last_segment, totals)
         binned = totals.reshape(len(starts), n_bands, N_BINS, width).T
-        result[channel] = _index(binned[:n_bands], binned[n_bands], length).swapaxes(0, 1)
+        result[channel] = _index(
+            binned[:n_bands], binned[n_bands], places[last_segment] - places[first_segment]
+        ).swapaxes(0, 1)
     return result
 
 
-def _index(amplitudes: np.ndarray, counts: np.ndarray, length: int) -> np.ndarray:
+def _index(amplitudes: np.ndarray, counts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """From (amplitude band, bin, phase band, window) sums to (amplitude band, phase band, window)."""
     shares = np.divide(amplitudes, np.maximum(counts, 1), order="C")
     with np.errstate(invalid="ignore"):
         shares /= shares.sum(1, keepdims=True)
     logs = np.log(np.maximum(shares, np.finfo(float).tiny))
     index = 1 + (shares * logs).sum(1) / math.log(N_BINS)
-    index[..., counts[:, 0].sum(0) < length] = np.nan
+    index[..., counts[:, 0].sum(0) < lengths] = np.nan
     return index
 
 

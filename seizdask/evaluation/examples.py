@@ -13,6 +13,7 @@ from cachetools import LRUCache
 
 from seizdask.evaluation.settings import Case, Input, Past, QualityRule, Term
 from seizdask.evaluation.shapes import input_channels, own_shape, pairs_taken
+from seizdask.evaluation.summary_of_contacts import summarised
 from seizdask.evaluation.timeline_inputs import TIMELINE_INPUTS, reads_seizures
 from seizdask.evaluation.trailing import with_trailing
 from seizdask.features.pairs import PAIR
@@ -122,6 +123,11 @@ def _term(maps: Maps, wanted: Input, term: Term, windows: np.ndarray) -> np.ndar
         values = values[:, :, list(term.selection)] if term.selection else values
     if taken is not None:
         values = np.where((latest >= 0)[:, None, None], values[taken], np.float32(np.nan))
+    if wanted.summarised and term.per_channel:
+        return summarised(values, 1)
+    if wanted.summarised and (last := feature.variable(term.variable).dims[-2]) in feature.dims_of_channels:
+        by_own = values.reshape(len(values), -1, len(feature.all_coords(maps.channels, maps.rate_hz)[last]))
+        return summarised(by_own, 2).reshape(len(values), 1, -1)
     if not wanted.channels or wanted.channels == (own := feature.channels(maps.channels)):
         return values
     if term.per_pair:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from seizdask.evaluation import summary_of_contacts
 from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.examples import values_key
 from seizdask.evaluation.protocols import PROTOCOLS, Protocol, Splitting
@@ -41,13 +42,17 @@ class Searches:
             protocols = [PROTOCOLS[name] for name in experiment.protocols]
             for protocol in protocols:
                 if not (protocol.leaky and arm.name == SELECTED):
-                    self._add_tests(arm, protocol, person, without)
+                    self._add_tests(arm.under(protocol), protocol, person, without)
             for protocol in dict.fromkeys(each.for_final_model for each in protocols):
-                if experiment.save_models and not arm.control and not arm.training.model.trained:
+                if experiment.save_models and not (
+                    arm.control or arm.training.model.trained or arm.under(protocol).is_stuck
+                ):
                     groups = (
                         [protocol.final_patients(person, arm.training)] if protocol.pooled else [[p] for p in person]
                     )
-                    self.todo += arm.searches(protocol, [(group, (), None) for group in groups if group])
+                    self.todo += arm.under(protocol).searches(
+                        protocol, [(group, (), None) for group in groups if group]
+                    )
 
     def _add_tests(self, arm: _Arm, protocol: Protocol, person: Mapping[str, str], without: Mapping[str, str]) -> None:
         """`person` has the patients with a usable seizure."""
@@ -91,6 +96,16 @@ class _Arm:
             control=self.control,
         )
 
+    def under(self, protocol: Protocol) -> _Arm:
+        """As a protocol that pools patients has to take its inputs."""
+        if not protocol.pooled or self.training.model.trained or not self.cohort.contacts_differ:
+            return self
+        return replace(self, inputs=tuple(replace(each, summarised=each.takes_all_channels) for each in self.inputs))
+
+    @property
+    def is_stuck(self) -> bool:
+        return any(each.summarised and summary_of_contacts.has_no_summary(each) for each in self.inputs)
+
     @cached_property
     def training(self) -> Training:
         return replace(self.experiment.training, model=self.models[0])
@@ -112,6 +127,8 @@ class _Arm:
     def obstacle(self, patient: str, protocol: Protocol) -> str:
         if not (n_listed := len(self.cohort.cases[patient].history.onsets)):
             return "no room for invented onsets" if self.control and not self.is_blind else "no seizures"
+        if self.is_stuck:
+            return summary_of_contacts.CANNOT
         if all(map(reads_clock, self.inputs)) and np.isnan(self.cohort.cases[patient].clock[:, 1]).all():
             return "the time of day is unknown"
         return protocol.obstacle(self.cohort.n_used[patient], n_listed, self.training)
@@ -129,7 +146,7 @@ class _Arm:
         training, alarms = self.training, self.alarms
         fit = (
             protocol.settings(training)
-            | self.inputs[0].settings()
+            | {key: value for wanted in self.inputs for key, value in wanted.settings().items()}
             | {
                 "version": [_FIT_VERSION, protocol.version],
                 "model or grid": [model.key_parts for model in self.models],
@@ -179,6 +196,10 @@ class _Cohort:
     cases: Mapping[str, Case]
     n_used: Mapping[str, int]
     keys: Mapping[str, str]
+
+    @cached_property
+    def contacts_differ(self) -> bool:
+        return summary_of_contacts.contacts_differ([self.cases[p].patient.signal for p, n in self.n_used.items() if n])
 
     @classmethod
     def at(cls, cases: Mapping[str, Case], horizons: tuple[LabelRules, ...]) -> _Cohort:

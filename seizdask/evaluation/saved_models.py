@@ -31,6 +31,7 @@ class SavedModel:
     channels: tuple[str, ...]  # of its study
     needed: tuple[str, ...]
     rate_hz: int
+    intracranial: bool
     exact: bool  # whether it was fitted on samples that were not rounded
     artefacts: Mapping[Cleaning, Artefacts | None]  # of the patient whose model this is
     rules: LabelRules
@@ -77,6 +78,7 @@ def load_model(path: Path, plugins: Sequence[Plugin] = (), cure: str = "Name its
             trailing_s=tuple(map(float, given.get("trailing", ()))),
             normalise_s=given.get("normalise"),
             channels=tuple(given.get("channels", ())) or None,
+            summarised=bool(given.get("summarised")),
         )
         people = tuple(map(str, stored.get("people", stored["patients"])))
         trained = Trained(path, digest, people, (float(slope), float(intercept)))
@@ -91,6 +93,7 @@ def load_model(path: Path, plugins: Sequence[Plugin] = (), cure: str = "Name its
             channels=tuple(stored["channels"]),
             needed=tuple(name for name in stored["channels"] if name not in stored["unused_channels"]),
             rate_hz=int(stored["rate_hz"]),
+            intracranial=bool(stored.get("intracranial")),
             exact=bool(stored.get("exact")),
             artefacts={
                 Cleaning.from_settings(entry["cleaning"]): artefacts_from(entry["found"])

@@ -57,10 +57,16 @@ class Input:
     trailing_s: tuple[float, ...] = ()
     normalise_s: float | None = None
     channels: tuple[str, ...] | None = None  # in this order, where not all of the study's are wanted
+    summarised: bool = False  # over each patient's contacts
 
     def settings(self) -> dict[str, object]:
         """By the job's keys, those that are set."""
-        given = {"trailing": self.trailing_s, "normalise": self.normalise_s, "channels": self.channels}
+        given = {
+            "trailing": self.trailing_s,
+            "normalise": self.normalise_s,
+            "channels": self.channels,
+            "summarised": self.summarised,
+        }
         return {key: value for key, value in given.items() if value}
 
     @property
@@ -68,6 +74,10 @@ class Input:
         """How long before its window a value may begin."""
         joined_s = (t.feature.window_s + t.feature.step_s for t in self.terms if not self.shares_windows(t.feature))
         return max(joined_s, default=0) + (self.normalise_s or 0) + max(self.trailing_s, default=0)
+
+    @property
+    def takes_all_channels(self) -> bool:
+        return not self.channels and any(term.from_signal for term in self.terms)
 
     def shares_windows(self, feature: Feature) -> bool:
         return (feature.window_s, feature.step_s) == (self.window_s, self.step_s)

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from seizdask.corpora.labels import known_as
 from seizdask.evaluation.settings import Input, Term
+from seizdask.evaluation.summary_of_contacts import QUANTILES
 from seizdask.evaluation.timeline_inputs import TIMELINE_INPUTS, span_name
 from seizdask.features.pairs import PAIR, ends_of
 from seizdask.features.tabulated import Tabulated
@@ -22,6 +23,8 @@ class Space(Protocol):
 
 def input_channels(wanted: Input, of_study: Sequence[str]) -> tuple[str, ...]:
     """Under its features' reference."""
+    if wanted.summarised:
+        return tuple(QUANTILES)
     own = (term.feature.channels(of_study) for term in wanted.terms if term.per_channel or term.per_pair)
     channels = next(own, ())
     return tuple(dict.fromkeys(known_as(name, channels) for name in wanted.channels or ())) or channels
@@ -39,7 +42,9 @@ def pairs_taken(term: Term, wanted: Input, of_study: Sequence[str]) -> dict[str,
 def _labels(term: Term, wanted: Input, space: Space) -> list[list[Any]]:
     """Along each of the variable's own dimensions, those that the input takes."""
     coords = term.feature.all_coords(space.channels, space.rate_hz)
-    if term.per_pair:
+    if wanted.summarised:
+        coords |= {dim: list(QUANTILES) for dim in term.feature.dims_of_channels}
+    elif term.per_pair:
         coords[PAIR] = list(pairs_taken(term, wanted, space.channels))
     labels = [coords[dim] for dim in term.feature.variable(term.variable).own_dims]
     return [[along[i]] for along, i in zip(labels, term.selection, strict=False)] + labels[len(term.selection) :]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from seizdask.evaluation.protocols import PROTOCOLS, Protocol, Splitting
 from seizdask.evaluation.settings import Case, Experiment, Input
+from seizdask.evaluation.summary_of_contacts import CANNOT, contacts_differ, has_no_summary
 from seizdask.scoring.folds import ALWAYS, Fold
 from seizdask.scoring.labels import CLASSES, LabelRules, Labels
 from seizdask.scoring.ranks import rankable
@@ -71,6 +72,10 @@ def _outlooks(
 
     usable = {patient: case for patient, case in cases.items() if timelines[patient].n_used}
     untested = protocol.cohort_obstacles({p: case.person for p, case in usable.items()}, experiment.training)
+    if protocol.pooled and not experiment.training.model.trained and all(map(has_no_summary, experiment.inputs)):
+        untested |= (
+            dict.fromkeys(usable, CANNOT) if contacts_differ([c.patient.signal for c in usable.values()]) else {}
+        )
     pooled = split(usable) if protocol.pooled and len(untested) < len(usable) else []
     for patient, case in cases.items():
         timeline, n_listed, tested = timelines[patient], len(case.history.onsets), Spans.of()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from seizdask import schema
-from seizdask.dsp import connectivity, entropy, waveform
+from seizdask.dsp import connectivity, entropy, rhythms, waveform
 from seizdask.errors import SeizdaskError
 from seizdask.features.base import Feature, Windows
 from seizdask.features.builtin import FilteredFeature
@@ -59,9 +59,8 @@ class Entropy(Feature):
     description = "spectral and permutation entropy, Higuchi's dimension and the 95% edge frequency"
     named_by_variable = True
 
-    @property
-    def cpu_s_per_sample(self) -> float:  # type: ignore[override]
-        return 4e-9 + self.sample_entropy * (15e-9 + 3e-9 * self.window_s)
+    def cpu_s(self, n_channels: int, rate_hz: int) -> float:
+        return 7e-9 + self.sample_entropy * (25e-9 + 0.02e-9 * self.window_s * rate_hz)
 
     def own_settings(self) -> dict[str, Any]:
         return {"sample_entropy": self.sample_entropy}
@@ -103,7 +102,14 @@ class Connectivity(FilteredFeature):
     default_window_s = 5
     overlaps_by_default = False
     named_by_variable = True
-    cpu_s_per_sample = 30e-9
+    separable = False
+
+    def cpu_s(self, n_channels: int, rate_hz: int) -> float:
+        return (
+            15e-9
+            + len(self.bands_hz) * (2e-9 + 0.15e-9 * n_channels) / rhythms.stride(rate_hz, self.bands_hz)
+            + 0.05e-9 * n_channels
+        )
 
     def own_settings(self) -> dict[str, Any]:
         return super().own_settings() | {"pairs": self.pairs}

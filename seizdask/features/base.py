@@ -81,6 +81,7 @@ class Feature:
     cleaned_by_default: ClassVar[bool] = True
     judges_flat_signal: ClassVar[bool] = False
     named_by_variable: ClassVar[bool] = False  # its inputs are FEATURE/VARIABLE
+    separable: ClassVar[bool] = True  # it can be computed a few channels at a time
     stored: ClassVar[bool] = True
     cpu_s_per_sample: ClassVar[float] = 10e-9  # these two are for the estimates of `plan`
     compressed_share: ClassVar[float] = 0.85
@@ -97,6 +98,10 @@ class Feature:
     def key(self) -> str:
         parts = {name: getattr(value, "key_parts", value) for name, value in self.settings().items()}
         return key_of([self.kind.capitalize(), parts])
+
+    def key_at(self, rate_hz: int) -> str:
+        """For a feature whose method depends on the rate."""
+        return self.key
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -119,9 +124,17 @@ class Feature:
 
     def all_coords(self, of_study: Sequence[str], rate_hz: int) -> dict[str, list[Any]]:
         """The labels along every dimension but patient and time."""
-        own = self.channels(of_study)
+        return self.own_coords(self.channels(of_study), rate_hz)
+
+    def own_coords(self, own: Sequence[str], rate_hz: int) -> dict[str, list[Any]]:
+        """The same, from its own channels."""
         channel = {"channel": list(own)} if any(variable.per_channel for variable in self.variables) else {}
         return channel | self.coords(rate_hz) | self.channel_coords(own)
+
+    @property
+    def dims_of_channels(self) -> tuple[str, ...]:
+        """The dimensions whose labels depend on the channels."""
+        return (*["channel"] * any(variable.per_channel for variable in self.variables), *self.channel_coords(()))
 
     def mixes_channels(self, variable: str) -> bool:
         """Whether each of the variable's values may come from any of the channels."""
@@ -147,6 +160,10 @@ class Feature:
 
     def check_channels(self, channels: Sequence[str]) -> None:
         """As `check`, for its own channels."""
+
+    def cpu_s(self, n_channels: int, rate_hz: int) -> float:
+        """For one sample of one channel."""
+        return self.cpu_s_per_sample
 
     def in_samples(self, rate_hz: int) -> tuple[int, int]:
         """The window and the step."""

@@ -11,6 +11,7 @@ from seizdask.dsp import pac, quality, rhythms, spectral, spikes, wavelets
 from seizdask.dsp.frames import finite_runs
 from seizdask.errors import SeizdaskError
 from seizdask.features.base import Feature, Windows
+from seizdask.keys import key_of
 from seizdask.schema import Variable
 
 
@@ -58,6 +59,9 @@ class FilteredFeature(BandFeature):
 
     def needs(self, start: int, stop: int, rate_hz: int) -> tuple[int, int]:
         return rhythms.framing(rate_hz, self.bands_hz).needs(start, stop)
+
+    def key_at(self, rate_hz: int) -> str:
+        return self.key if (stride := rhythms.stride(rate_hz, self.bands_hz)) == 1 else key_of(self.key, stride)
 
 
 @dataclass(frozen=True, kw_only=True)

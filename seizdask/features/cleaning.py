@@ -10,7 +10,8 @@ import numpy as np
 
 from seizdask.dsp.ica import Artefacts, fit_artefacts
 from seizdask.features.base import Cleaning
-from seizdask.features.compute import ReadSignal, clean
+from seizdask.features.compute import clean
+from seizdask.features.pieces import ReadSignal
 from seizdask.features.signal import StoredSignal
 from seizdask.keys import key_of
 from seizdask.store.cache import read_result

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +12,9 @@ from seizdask.dsp.ica import Artefacts
 from seizdask.dsp.quality import FLAT_UV, swing
 from seizdask.features.base import Cleaning, Feature, Windows
 from seizdask.features.pairs import PAIR, pair_positions
-from seizdask.features.reference import least_of_sources, rereferenced
+from seizdask.features.reference import Rereferencing
 from seizdask.schema import Variable
 
-# Gives (channel, sample) float32 for a range of the timeline, or the part of it that exists, and its origin.
-ReadSignal = Callable[[int, int], tuple[np.ndarray, int]]
 Values = dict[str, np.ndarray]
 
 
@@ -53,29 +51,32 @@ def clean(x: np.ndarray, origin: int, rate_hz: int, cleaning: Cleaning, artefact
         artefacts.remove(x)
 
 
-def compute(
+def compute_at_once(
     requests: Sequence[Request],
-    read: ReadSignal,
-    channels: Sequence[str],
+    raw: np.ndarray,
+    origin: int,
     rate_hz: int,
+    references: Mapping[Cleaning, Rereferencing],
     artefacts: Mapping[Cleaning, Artefacts | None],
 ) -> list[Values]:
-    """For each request, its variables as (channel, ..., window): NaN where flat or not wholly recorded."""
-    raw, origin = read(*needed(requests, rate_hz))
+    """For each request, its variables as (channel, ..., window): NaN where flat or not wholly recorded.
+
+    `raw` is the signal that they need, from the sample `origin` on. It may be overwritten.
+    """
     grids = [(*request.feature.in_samples(rate_hz), request.first, request.count) for request in requests]
     raw_swings = {grid: _swings(raw, origin, *grid) for grid in set(grids)}
-    coords = [request.feature.all_coords(channels, rate_hz) for request in requests]
-    results = [_blank(request, own) for request, own in zip(requests, coords, strict=True)]
+    coords = [each.feature.own_coords(references[each.feature.cleaning].names, rate_hz) for each in requests]
+    results = [blank(request, own) for request, own in zip(requests, coords, strict=True)]
     # The untouched signal goes first, so that the last cleaning can overwrite it.
     cleanings = sorted({request.feature.cleaning for request in requests}, key=lambda c: c != Cleaning())
     for cleaning in cleanings:
         x, swings = raw if cleaning in (Cleaning(), cleanings[-1]) else raw.copy(), raw_swings
         clean(x, origin, rate_hz, cleaning, artefacts.get(cleaning))
-        if reference := cleaning.reference:
-            x = rereferenced(x, reference, channels)
+        if (reference := references[cleaning]).reference:
+            x = reference.apply(x)
             # A flat electrode spoils what is derived from it, and two that are bridged have a flat difference.
             swings = {
-                grid: np.minimum(least_of_sources(own, reference, channels), _swings(x, origin, *grid))
+                grid: np.minimum(reference.least_of_sources(own), _swings(x, origin, *grid))
                 for grid, own in raw_swings.items()
             }
         shared: dict[object, Windows] = {}
@@ -86,7 +87,7 @@ def compute(
             if feature.cleaning != cleaning or not len(recorded):
                 continue
             own, starts = swings[grid][:, recorded], (first + recorded) * step - origin
-            windows = Windows(x, origin, rate_hz, starts, length, step, feature.channels(channels), own >= FLAT_UV)
+            windows = Windows(x, origin, rate_hz, starts, length, step, reference.names, own >= FLAT_UV)
             windows = shared.setdefault((grid, request.only), windows)
             usable = own >= 0 if feature.judges_flat_signal else windows.usable
             for name, values in feature.compute(windows).items():
@@ -115,7 +116,7 @@ def _swings(x: np.ndarray, origin: int, length: int, step: int, first: int, coun
     return swings
 
 
-def _blank(request: Request, coords: Mapping[str, Sequence[object]]) -> Values:
+def blank(request: Request, coords: Mapping[str, Sequence[object]]) -> Values:
     return {
         variable.name: np.full((*(len(coords[dim]) for dim in variable.dims[1:-1]), request.count), np.nan, np.float32)
         for variable in request.feature.variables

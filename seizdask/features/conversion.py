@@ -14,6 +14,7 @@ from seizdask.corpora.channels import montage_of
 from seizdask.corpora.model import Corpus, Note, Recording
 from seizdask.corpora.signal import read_into, sample_range
 from seizdask.errors import PartsFailed, UnreadableFile
+from seizdask.features.pieces import CHANNELS_PER_CHUNK, held
 from seizdask.features.stored import Extraction
 from seizdask.keys import key_of
 from seizdask.schema import EEG
@@ -24,7 +25,20 @@ from seizdask.store.workspace import Workspace
 _VERSION = 1
 _STEPS_PER_UV = 16
 _MOST_VALUES_PER_SHARD = 1 << 26
-_SHARD_AND_CHUNK_S = [(3600, 600), (1800, 300), (900, 150), (450, 75), (225, 45), (75, 15), (15, 3), (1, 1)]
+_SHARD_AND_CHUNK_S = [
+    (3600, 600),
+    (1800, 300),
+    (900, 150),
+    (450, 75),
+    (225, 45),
+    (75, 25),
+    (45, 15),
+    (15, 5),
+    (5, 5),
+    (1, 1),
+]
+_SHORTEST_UNCUT_S = 900
+_USUAL_CONTACTS = 256
 
 
 def quantise(x: np.ndarray) -> None:
@@ -36,16 +50,23 @@ def quantise(x: np.ndarray) -> None:
 
 
 def corpus_layout(corpus: Corpus) -> Layout:
-    """Shards are an hour long, or as much less as keeps one within 256 MiB."""
-    rate_hz, per_second = corpus.rate_hz, corpus.rate_hz * len(corpus.channels)
-    shard_s, chunk_s = next(pair for pair in _SHARD_AND_CHUNK_S if pair[0] * per_second <= _MOST_VALUES_PER_SHARD)
+    """Shards are an hour long, or as much less as keeps one within 256 MiB.
+
+    Filters need longer stretches than a wide recording's shards. Those are cut by channel too, to be read a few
+    channels at a time. So are each patient's own contacts, whose shards must not depend on the other patients.
+    """
+    rate_hz, width = corpus.rate_hz, _USUAL_CONTACTS if corpus.contacts else len(corpus.channels)
+    shard_s, chunk_s = next(pair for pair in _SHARD_AND_CHUNK_S if pair[0] * rate_hz * width <= _MOST_VALUES_PER_SHARD)
+    is_cut = corpus.has_signal and (corpus.contacts or shard_s < _SHORTEST_UNCUT_S)
     return Layout(
         variables=(EEG,),
-        coords={"channel": list(corpus.channels)},
+        coords={"channel": list(corpus.shared_channels)},
         n_times=max(sample_range(r, r.header.stretches[-1], rate_hz)[1] for r in corpus.recordings) * corpus.has_signal,
         times_per_unit=shard_s * rate_hz,
         times_per_chunk=chunk_s * rate_hz,
         attrs={"rate_hz": rate_hz, "corpus_format": corpus.format, "simulated": corpus.simulated},
+        blocks={"channel": CHANNELS_PER_CHUNK} if is_cut else {},
+        own_coords=(lambda channels: {"channel": list(channels)}) if corpus.contacts else None,
     )
 
 
@@ -119,18 +140,19 @@ class Conversion:
             with contextlib.suppress(Exception):  # the task that it belongs to meets it again, and reports it
                 for neighbour in self.neighbours:
                     neighbour.read_into(x, origin)
-                extraction.run(workspace, lambda *_: (x[:, first - origin : last - origin], first))
+                extraction.run(workspace, held(x[:, first - origin : last - origin], first))
 
 
 def shards_of(corpus: Corpus, layout: Layout, exact: bool) -> dict[str, dict[int, Shard]]:
     """By patient and position."""
     size, chunk, rate_hz = layout.times_per_unit, layout.times_per_chunk or 1, corpus.rate_hz
-    settings = key_of(_VERSION, corpus.channels, rate_hz, size, chunk, *["exact"] * exact)
     planned: dict[str, dict[int, Shard]] = {patient: {} for patient in corpus.patients}
     for patient in corpus.patients if corpus.has_signal else ():
+        channels, cut = corpus.channels_of(patient), [layout.blocks] * bool(layout.blocks)
+        settings = key_of(_VERSION, channels, rate_hz, size, chunk, *["exact"] * exact, *cut)
         shares: dict[int, list[tuple[Recording, str, int, int]]] = defaultdict(list)
         for recording in corpus.by_patient[patient]:
-            terms = montage_of(recording.header.signals).all_terms(corpus.channels)
+            terms = montage_of(recording.header.signals).all_terms(channels)
             key = key_of(recording.file, recording.start_s, recording.fingerprint, terms, *recording.header.reading)
             stretches = defaultdict(list)
             for stretch in recording.header.stretches:
@@ -147,5 +169,5 @@ def shards_of(corpus: Corpus, layout: Layout, exact: bool) -> dict[str, dict[int
             stop = min((shard + 1) * size, -(-share[-1][3] // chunk) * chunk)
             key = key_of(settings, patient, shard, [key for _, key, _, _ in share])
             recordings = tuple(recording for recording, *_ in share)
-            planned[patient][shard] = Shard(recordings, corpus.channels, rate_hz, start, stop, key, exact)
+            planned[patient][shard] = Shard(recordings, channels, rate_hz, start, stop, key, exact)
     return planned

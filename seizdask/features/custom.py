@@ -59,6 +59,7 @@ class Custom(Feature):
     per: str = "channel"
 
     kind = "custom"
+    separable = False
 
     def own_settings(self) -> dict[str, Any]:
         return {

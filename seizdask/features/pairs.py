@@ -9,9 +9,9 @@ import numpy as np
 
 from seizdask.corpora.labels import known_as
 from seizdask.errors import SeizdaskError, suggestion
+from seizdask.schema import MOST_PAIRS
 
 PAIR = "pair"
-MOST_PAIRS = 2016  # those of 64 channels
 Pairs = tuple[tuple[str, str], ...]
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
-from itertools import pairwise
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from seizdask.errors import SeizdaskError, listing, suggestion
 
 AVERAGE, BIPOLAR = "average", "bipolar"
 _DOUBLE_BANANA = ("FP1 F7 T7 P7 O1", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FP2 F8 T8 P8 O2", "FZ CZ PZ")
-_ON_THE_SCALP = {name for chain in _DOUBLE_BANANA for name in chain.split()}
+_ON_THE_SCALP = {name for row in _DOUBLE_BANANA for name in row.split()}
 _CONTACT = re.compile(r"(.*?)(\d+)")
 Derivation = tuple[str, int, int | None]  # its name, its channel, and the one to subtract
 
@@ -25,7 +26,7 @@ def _is_difference(name: str) -> bool:
 
 def _neighbours(channels: Sequence[str]) -> list[tuple[str, str]]:
     """Along the scalp's chains, or else along each implanted electrode, whose contacts are numbered."""
-    scalp = [pair for chain in _DOUBLE_BANANA for pair in pairwise(chain.split()) if set(pair) <= set(channels)]
+    scalp = [pair for row in _DOUBLE_BANANA for pair in pairwise(row.split()) if set(pair) <= set(channels)]
     if (scalp or set(channels) <= _ON_THE_SCALP) and not look_intracranial(channels):
         return scalp
     contacts = {(found[1], int(found[2])): name for name in channels if (found := _CONTACT.fullmatch(name))}
@@ -69,25 +70,49 @@ def check_reference(reference: str, channels: Sequence[str]) -> None:
         )
 
 
-def rereferenced(x: np.ndarray, reference: str, channels: Sequence[str]) -> np.ndarray:
-    """Of (channel, sample), which it may overwrite. The average is that of the channels that have each sample."""
-    if reference == AVERAGE:
-        total, count = np.zeros(x.shape[1]), np.zeros(x.shape[1], np.int32)
-        for row in x:
-            is_there = ~np.isnan(row)
-            np.add(total, row, out=total, where=is_there)
-            count += is_there
-        return np.subtract(x, np.where(count > 1, total / np.maximum(count, 1), np.nan).astype(np.float32), out=x)
-    derived = derivations(reference, channels)
-    out = np.empty((len(derived), x.shape[1]), np.float32)
-    for row, (_, own, other) in zip(out, derived, strict=True):
-        np.subtract(x[own], 0 if other is None else x[other], out=row)
-    return out
+@dataclass(frozen=True, eq=False)
+class Rereferencing:
+    """From some rows of recorded channels to some of the derived ones."""
+
+    reference: str | None
+    derived: list[Derivation]
+    average: np.ndarray | None = None  # of all the channels, where the rows are only some
+
+    @classmethod
+    def of(cls, reference: str | None, channels: Sequence[str]) -> Rereferencing:
+        return cls(reference, derivations(reference, channels))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name, *_ in self.derived)
+
+    def part(self, own: slice) -> tuple[list[int], Rereferencing]:
+        """For some derived channels: the rows that they need, and how they are made from just those."""
+        rows = sorted({i for _, *sources in self.derived[own] for i in sources if isinstance(i, int)})
+        derived = [(name, rows.index(a), None if b is None else rows.index(b)) for name, a, b in self.derived[own]]
+        return rows, replace(self, derived=derived)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        """To (channel, sample), which it may overwrite."""
+        if self.reference == AVERAGE:
+            return np.subtract(x, average_of(x) if self.average is None else self.average, out=x)
+        out = np.empty((len(self.derived), x.shape[1]), np.float32)
+        for row, (_, own, other) in zip(out, self.derived, strict=True):
+            np.subtract(x[own], 0 if other is None else x[other], out=row)
+        return out
+
+    def least_of_sources(self, values: np.ndarray) -> np.ndarray:
+        """From (channel, ...), for each derived channel the least of those that it is made of."""
+        others = [own if other is None else other for _, own, other in self.derived]
+        return np.minimum(values[[own for _, own, _ in self.derived]], values[others])
 
 
-def least_of_sources(values: np.ndarray, reference: str, channels: Sequence[str]) -> np.ndarray:
-    """From (channel, ...), for each derived channel the least of those that it is made of."""
-    derived = derivations(reference, channels)
-    return np.minimum(
-        values[[own for _, own, _ in derived]], values[[own if other is None else other for _, own, other in derived]]
-    )
+def average_of(rows: Iterable[np.ndarray]) -> np.ndarray:
+    """At each sample, of the channels that have it. NaN where there are not two."""
+    first = next(rest := iter(rows))
+    total, count = np.zeros(len(first)), np.zeros(len(first), np.int32)
+    for row in chain([first], rest):
+        is_there = ~np.isnan(row)
+        np.add(total, row, out=total, where=is_there)
+        count += is_there
+    return np.where(count > 1, total / np.maximum(count, 1), np.nan).astype(np.float32)

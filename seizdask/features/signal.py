@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -25,13 +25,20 @@ class StoredSignal:
     shard_keys: Mapping[int, str] = field(default_factory=dict)
     exact: bool = False  # its samples are not rounded
     absent: frozenset[str] = frozenset()  # the channels that none of the patient's recordings has
+    intracranial: bool = False
 
-    def read(self, start: int, stop: int) -> tuple[np.ndarray, int]:
+    def read(self, start: int, stop: int, rows: Sequence[int] | None = None) -> tuple[np.ndarray, int]:
         """As much of [start, stop) as was recorded, with any gaps inside it, and where that begins."""
         start, stop = self.recorded_part(start, stop)
+        rows = range(len(self.channels)) if rows is None else rows
         if start == stop:
-            return np.empty((len(self.channels), 0), np.float32), start
-        return open_array(self.store / EEG.name)[self.row, :, start:stop], start
+            return np.empty((len(rows), 0), np.float32), start
+        array, runs = (
+            open_array(self.store / EEG.name),
+            np.split(np.array(rows), np.flatnonzero(np.diff(rows) != 1) + 1),
+        )
+        parts = [array[self.row, run[0] : run[-1] + 1, start:stop] for run in runs]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts), start
 
     def recorded_part(self, start: int, stop: int) -> tuple[int, int]:
         """From the first recorded sample in [start, stop) to the last."""

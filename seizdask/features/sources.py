@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +12,8 @@ import numpy as np
 from seizdask.dsp.ica import Artefacts
 from seizdask.features.base import Cleaning, Feature
 from seizdask.features.cleaning import load_artefacts
-from seizdask.features.compute import ReadSignal, Request, compute
+from seizdask.features.compute import Request
+from seizdask.features.pieces import ReadSignal, compute, longest_piece
 from seizdask.features.signal import StoredSignal
 from seizdask.features.tabulated import Columns
 from seizdask.store.arrays import open_array
@@ -84,7 +86,9 @@ class LiveMaps:
         chosen: Any = (*[slice(None)] * per_channel, *selection)
         if name in self.tables:
             return _examples(self.tables[name].at(windows)[variable][chosen], per_channel)
-        per_read = max(1, 2 * _VALUES_PER_READ // (len(self.channels) * feature.in_samples(self.rate_hz)[1]))
+        # A stored feature's values are few, so only `compute` has to mind the memory.
+        span = longest_piece(self.rate_hz) if feature.stored else 2 * _VALUES_PER_READ // len(self.channels)
+        per_read = max(1, span // feature.in_samples(self.rate_hz)[1])
         parts = []
         for group in _groups(windows, per_read):
             request = Request(feature, int(group[0]), int(group[-1] - group[0]) + 1, tuple(group - group[0]))
@@ -119,13 +123,15 @@ class StoredMaps:
             return live.values(name, feature, variable, selection, windows)
         array = open_array(self.folder.root / feature_store(name) / variable)
         per_channel = feature.variable(variable).per_channel
-        chosen = (signal.row, *[slice(None)] * per_channel, *selection)
-        shape = array.shape[1] if per_channel else 1, int(np.prod(array.shape[len(chosen) : -1]))
-        out, done = np.full((len(windows), *shape), np.nan, np.float32), 0
-        per_read = array.chunks[-1] * min(24, max(1, _VALUES_PER_READ // int(np.prod(array.chunks))))
+        coords = feature.all_coords(signal.channels, signal.rate_hz)
+        sizes = [len(coords[dim]) for dim in feature.variable(variable).dims[1:-1]]  # a store may be wider
+        rest = sizes[per_channel + len(selection) :]
+        chosen = (signal.row, *map(slice, sizes[:per_channel]), *selection, *map(slice, rest))
+        out, done = np.full((len(windows), sizes[0] if per_channel else 1, math.prod(rest)), np.nan, np.float32), 0
+        per_read = array.chunks[-1] * min(24, max(1, _VALUES_PER_READ // (math.prod(sizes) * array.chunks[-1])))
         inside = windows[windows < array.shape[-1]]
         for group in _groups(inside, per_read) if len(inside) else ():
-            stored = array[*chosen, ..., group[0] : group[-1] + 1]
+            stored = array[*chosen, group[0] : group[-1] + 1]
             out[done : done + len(group)] = _examples(stored, per_channel)[group - group[0]]
             done += len(group)
         return out

@@ -5,12 +5,13 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from seizdask.errors import PartsFailed, SeizdaskError
 from seizdask.features.base import Cleaning, Feature
 from seizdask.features.cleaning import load_artefacts
-from seizdask.features.compute import ReadSignal, Request, compute, needed
+from seizdask.features.compute import Request, needed
+from seizdask.features.pieces import ReadSignal, compute, longest_piece
 from seizdask.features.signal import StoredSignal
 from seizdask.keys import key_of
 from seizdask.plugins import Plugin
@@ -18,18 +19,27 @@ from seizdask.store.arrays import Layout, UnitWriter
 from seizdask.store.folder import StudyFolder
 from seizdask.store.workspace import Workspace
 
+_LABELS_PER_CHUNK = 32
+
 
 def feature_layout(feature: Feature, corpus: Layout) -> Layout:
-    """For a feature that is computed: a unit for each shard of signal."""
-    length, step = feature.in_samples(corpus.attrs["rate_hz"])
-    return layout_of(feature, corpus, (corpus.n_times - length) // step + 1, corpus.times_per_unit // step)
+    """For a feature that is computed: a unit for each shard of signal, or for several that are cut by channel."""
+    rate_hz = corpus.attrs["rate_hz"]
+    length, step = feature.in_samples(rate_hz)
+    span = longest_piece(rate_hz) if corpus.blocks else corpus.times_per_unit
+    layout = layout_of(feature, corpus, (corpus.n_times - length) // step + 1, span // step)
+    if not corpus.own_coords:
+        return layout
+    blocks = dict.fromkeys(feature.dims_of_channels, _LABELS_PER_CHUNK)
+    return replace(layout, blocks=blocks, own_coords=functools.partial(feature.all_coords, rate_hz=rate_hz))
 
 
 def layout_of(feature: Feature, corpus: Layout, n_times: int, times_per_unit: int) -> Layout:
+    channels = corpus.coords["channel"]
     settings = {name: value for name, value in feature.settings().items() if name not in {"window_s", "step_s"}}
     return Layout(
         variables=feature.variables,
-        coords=feature.all_coords(corpus.coords["channel"], corpus.attrs["rate_hz"]),
+        coords=feature.own_coords(channels and feature.channels(channels), corpus.attrs["rate_hz"]),
         n_times=max(1, n_times),
         times_per_unit=max(1, times_per_unit),
         step_s=feature.step_s,
@@ -58,9 +68,10 @@ def unit_keys(feature: Feature, layout: Layout, signal: StoredSignal, ica_key: s
     size, shards = layout.times_per_unit, set[int]()
     for first, last in zip(*signal.recorded.in_samples(signal.rate_hz).window_ranges(length, step), strict=True):
         shards.update(range(first // size, last // size + 1))
+    key = feature.key_at(signal.rate_hz)
     requests = {shard: request_for(feature, layout, shard) for shard in sorted(shards)}
     return {
-        shard: key_of(feature.key, request.first, request.count, signal.key(*request.needs(signal.rate_hz)), ica_key)
+        shard: key_of(key, request.first, request.count, signal.key(*request.needs(signal.rate_hz)), ica_key)
         for shard, request in requests.items()
     }
 

@@ -13,7 +13,8 @@ import pandas as pd
 from seizdask.corpora import channel_space, clock
 from seizdask.corpora.channels import montage_of
 from seizdask.corpora.formats.base import open_signal_file
-from seizdask.corpora.model import Corpus, CorpusOptions, Note, Recording, Seizure
+from seizdask.corpora.model import INTRACRANIAL, Corpus, CorpusOptions, Note, Recording, Seizure
+from seizdask.corpora.opening import at_site, later_parts
 from seizdask.corpora.people import PatientIndex
 from seizdask.corpora.seizure_checks import check_seizures
 from seizdask.corpora.seizure_table import FileIndex, SeizureTable
@@ -30,6 +31,8 @@ from seizdask.evaluation.timeline_inputs import reads_seizures
 from seizdask.features.base import Feature
 from seizdask.features.sources import TableValues
 from seizdask.features.tabulated import Columns, Tabulated
+from seizdask.job.document import Document
+from seizdask.job.feature_settings import check_feature
 from seizdask.store.files import names_in
 
 log = logging.getLogger("seizdask")
@@ -141,15 +144,21 @@ def _one_person(
 ) -> Corpus:
     patient, notes = _whose(paths[0], tables), list[Note]()
     recordings = [_opened(saved, patient, path, allow_missing) for path in paths]
+    parts = later_parts({recording.file: recording for recording in recordings})
+    recordings = [recording for recording in recordings if recording.file not in parts]
     for file, original in clock.copies(recordings).items():
         notes.append(Note(file, f"it is a copy of {original.file}, and is left out."))
         recordings = [recording for recording in recordings if recording.file != file]
     notes += [Note(recording.file, remark) for recording in recordings for remark in recording.header.remarks]
     notes += clock.place("", recordings, "auto")
-    notes += channel_space.channel_notes(channel_space.by_layout(recordings), saved.channels, saved.rate_hz)
+    own = channel_space.own_contacts(channel_space.by_layout(recordings)) if saved.input.summarised else {}
+    channels = own.get(patient, saved.channels)
+    for name, feature in saved.features.items() if own else ():
+        check_feature(name, feature, {channels: ""}, saved.rate_hz, Document(str(saved.trained.path)))
+    notes += channel_space.channel_notes(recordings, lambda _: channels, saved.rate_hz)
     known = _seizures_in(seizures, recordings, notes) if seizures else []
     person = {patient: patient}
-    return Corpus(Path(), "", [patient], person, recordings, known, saved.channels, saved.rate_hz, notes)
+    return Corpus(Path(), "", [patient], person, recordings, known, channels, saved.rate_hz, notes)
 
 
 def _whose(recording: Path, tables: Mapping[str, Path]) -> str:
@@ -167,7 +176,7 @@ def _whose(recording: Path, tables: Mapping[str, Path]) -> str:
 
 def _opened(saved: SavedModel, patient: str, path: Path, allow_missing: bool) -> Recording:
     try:
-        recording = Recording(patient, str(path), open_signal_file(path))
+        recording = Recording(patient, str(path), at_site(open_signal_file(path), INTRACRANIAL * saved.intracranial))
     except (SeizdaskError, OSError) as error:
         raise SeizdaskError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
     absent = [name for name in saved.needed if not montage_of(recording.header.signals).terms(name)]

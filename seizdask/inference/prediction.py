@@ -35,6 +35,7 @@ OWN_COLUMNS = ("time", "end_time", "probability", "risk", "firing_power", "alarm
 
 def apply(saved: SavedModel, data: NewData) -> pd.DataFrame:
     """A row for each window. `time` is its start, and an alarm falls at its end."""
+    saved = replace(saved, channels=data.corpus.channels) if saved.input.summarised else saved
     estimator, known, parts = load_estimator(saved.model), histories(data.recordings, seizures_table(data.corpus)), {}
     clocks = dict(iter(data.recordings.groupby("patient")[["start_s", "time_of_day_s"]]))
     for patient, tables in data.values(saved):
@@ -55,11 +56,12 @@ def _maps(
 ) -> LiveMaps:
     rate_hz, artefacts = saved.rate_hz, dict(saved.artefacts)
 
-    def read(start: int, stop: int) -> tuple[np.ndarray, int]:
-        x = np.full((len(saved.channels), stop - start), np.nan, np.float32)
+    def read(start: int, stop: int, rows: Sequence[int] | None = None) -> tuple[np.ndarray, int]:
+        channels = saved.channels if rows is None else [saved.channels[row] for row in rows]
+        x = np.full((len(channels), stop - start), np.nan, np.float32)
         for recording in recordings:
             if recording.start_s * rate_hz < stop and start < recording.end_s * rate_hz:
-                read_into(x, start, recording, saved.channels, rate_hz)
+                read_into(x, start, recording, channels, rate_hz)
         if not saved.exact:
             quantise(x)
         return x, start

@@ -74,6 +74,7 @@ def _describe(search: Search, fitted: Fitted, folder: StudyFolder) -> dict[str, 
         "channels": patient.signal.channels,
         "unused_channels": _unused_channels(fitted.candidate, [case.patient for case in search.cases.values()]),
         "rate_hz": patient.signal.rate_hz,
+        "intracranial": patient.signal.intracranial,
         "exact": patient.signal.exact,
         "input": _describe_input(wanted),
         "artefacts": [
@@ -110,7 +111,7 @@ def _describe_input(wanted: Input) -> dict[str, Any]:
 def _unused_channels(candidate: Candidate, patients: list[Patient]) -> list[str]:
     """Those that the input leaves out or that had no value in any window, so that new recordings need not have them."""
     wanted, channels, used = candidate.input, patients[0].signal.channels, set[str]()
-    for term in (term for term in wanted.terms if term.from_signal):
+    for term in (term for term in wanted.terms if term.from_signal and not wanted.summarised):
         if term.needs_every_channel or (wanted.channels and term.feature.cleaning.ica):
             used |= set(channels)
         else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -89,20 +89,26 @@ def resolve_feature(
         raise document.error((*at, "use"), str(error)) from None
 
 
-def check_feature(name: str, feature: Feature, channels: tuple[str, ...], rate_hz: int, document: Document) -> None:
-    """What can be known only once the corpus is."""
-    for key, text in _cleaning_problems(feature.cleaning, channels, rate_hz):
-        own: Key = ("features", name, "preprocess", key)
-        raise document.error(own if own in document.places else own[2:], text)
-    try:
-        feature.check(rate_hz)
-        feature.check_channels(feature.channels(channels))
-    except SeizdaskError as error:
-        key, _, text = str(error).partition(": ")
-        raise document.error(("features", name, key), text) from None
-    if isinstance(feature, Custom):
+def check_feature(
+    name: str, feature: Feature, channel_sets: Mapping[tuple[str, ...], str], rate_hz: int, document: Document
+) -> None:
+    """What can be known only once the corpus is. `channel_sets` are as a Corpus gives them."""
+    for channels, patient in channel_sets.items():
+        whose = f" This is so for {patient}." * (len(channel_sets) > 1)
+        for key, text in _cleaning_problems(feature.cleaning, channels, rate_hz):
+            own: Key = ("features", name, "preprocess", key)
+            raise document.error(own if own in document.places else own[2:], text + whose * (key == "reference"))
         try:
-            feature.try_out(len(feature.channels(channels)), rate_hz)
+            feature.check(rate_hz)
+            feature.check_channels(feature.channels(channels))
+        except SeizdaskError as error:
+            key, _, text = str(error).partition(": ")
+            raise document.error(("features", name, key), text + whose * (key == "pairs")) from None
+    if isinstance(feature, Custom):
+        widths = [len(feature.channels(channels)) for channels in channel_sets]
+        try:
+            for n_channels in {min(widths), max(widths)}:
+                feature.try_out(n_channels, rate_hz)
         except SeizdaskError as error:
             raise document.error(("features", name, "use"), str(error)) from None
 

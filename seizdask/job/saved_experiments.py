@@ -67,13 +67,14 @@ def input_of(saved: SavedModel, features: JobFeatures) -> tuple[Input, QualityRu
     """The model's input and quality rule, on this job's stores."""
     stores = {name: features.for_saved_model(name, feature) for name, feature in saved.features.items()}
     terms = tuple(replace(term, store=stores[term.store]) for term in saved.input.terms)
-    channels = input_channels(saved.input, saved.channels) if any(term.from_signal for term in terms) else ()
+    is_by_name = any(term.from_signal for term in terms) and not saved.input.summarised
+    channels = input_channels(saved.input, saved.channels) if is_by_name else ()
     quality = replace(saved.quality, store=stores[saved.quality.store]) if saved.quality and terms else None
     return replace(saved.input, terms=terms, channels=channels or None), quality
 
 
 def needs_of(saved: SavedModel) -> tuple[tuple[str, ...], int] | None:
     """The channels and the rate that a study must have for the model."""
-    if any(term.needs_every_channel for term in saved.input.terms):
+    if not saved.input.summarised and any(term.needs_every_channel for term in saved.input.terms):
         return saved.channels, saved.rate_hz
     return (saved.needed, saved.rate_hz) if any(term.from_signal for term in saved.input.terms) else None

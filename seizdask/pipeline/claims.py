@@ -28,7 +28,7 @@ def claim_of(wanted: Wanted, seen_before: Seen) -> Claim:
         own |= {file: max(count, own.get(file, 0)) for file, count in files.items()}
     kept = wanted.kept_keys()
     return Claim(
-        space=Space(corpus.channels, corpus.rate_hz, corpus.simulated),
+        space=Space(corpus.shared_channels, corpus.rate_hz, corpus.simulated),
         stores=stores,
         kept=tuple(kept),
         request=key_of(meanings, wanted.signal_keys, kept),
@@ -59,6 +59,8 @@ def _difference(own: Claim, other: Claim) -> tuple[str, str] | None:
     if bool(own.stores[CORPUS].n_times) != bool(other.stores[CORPUS].n_times):
         return f"has {'signal' if other.stores[CORPUS].n_times else 'tables and no signal'}", "Point at the same source"
     if own.space.channels != theirs.channels:
+        if not theirs.channels:
+            return "gives each patient their own channels", "Leave `corpus.channels` out"
         return "has other channels", f"Set `corpus.channels: [{', '.join(theirs.channels)}]`"
     if own.space.rate_hz != theirs.rate_hz:
         return f"has the rate {theirs.rate_hz} Hz", f"Set `corpus.rate: {theirs.rate_hz}`"

@@ -9,6 +9,7 @@ import pandas as pd
 from seizdask.columns import QUALITY
 from seizdask.corpora.model import Note
 from seizdask.corpora.tables import notes_table, patients_table
+from seizdask.evaluation.summary_of_contacts import STATEMENT
 from seizdask.pipeline.wanted import Wanted
 from seizdask.store import files
 from seizdask.store.cache import ResultCache, read_result
@@ -25,6 +26,7 @@ def save_descriptions(wanted: Wanted, cache: ResultCache, unreadable: Iterable[N
         found = (read_result(folder, fit.key)["artefacts"] or {}).get("findings", [])
         components += [{"patient": fit.patient, "component": i, **finding} for i, finding in enumerate(found)]
         notes += [] if found else [Note(fit.patient, _NO_ICA)]
+    notes += [Note("", STATEMENT)] * any(each.summarised for search in wanted.searches.todo for each in search.inputs)
     summaries = [read_result(folder, summary.key) for summary in wanted.quality.values() if cache.has(summary.key)]
     tables = {
         "recordings": survey.recordings,

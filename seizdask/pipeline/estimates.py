@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from seizdask.evaluation.search import Search
 from seizdask.evaluation.shapes import example_shape
 from seizdask.features.base import Feature
+from seizdask.features.signal import StoredSignal
 from seizdask.models.model import Model
 from seizdask.models.registry import FitSize
 from seizdask.scoring.folds import INNER_FOLDS
 from seizdask.scoring.labels import CLASSES
-from seizdask.store.arrays import Layout
 
 
 class Cost(NamedTuple):
@@ -41,12 +41,15 @@ def table_import(values: float) -> Cost:
     return Cost(1e-7 * values, 3.4 * values)
 
 
-def extraction(feature: Feature, layout: Layout, samples: float, n_channels: int, sharing_the_read: int) -> Cost:
-    cleanings = sum(map(bool, feature.cleaning.settings().values()))
-    rate = feature.cpu_s_per_sample + _CLEANING_S_PER_SAMPLE * cleanings + _READ_S_PER_SAMPLE / sharing_the_read
-    per_window = sum(math.prod(len(layout.coords[dim]) for dim in each.dims[1:-1]) for each in layout.variables)
-    n_windows = samples / n_channels / layout.attrs["rate_hz"] / feature.step_s
-    return Cost(rate * samples, 4 * feature.compressed_share * per_window * n_windows)
+def extraction(feature: Feature, signal: StoredSignal, samples: float, sharing_the_read: int) -> Cost:
+    cleanings, n_channels = sum(map(bool, feature.cleaning.settings().values())), len(signal.channels)
+    own_s = feature.cpu_s(n_channels, signal.rate_hz) + _CLEANING_S_PER_SAMPLE * cleanings
+    coords = feature.all_coords(signal.channels, signal.rate_hz)
+    per_window = sum(math.prod(len(coords[dim]) for dim in each.dims[1:-1]) for each in feature.variables)
+    n_windows = samples / n_channels / signal.rate_hz / feature.step_s
+    return Cost(
+        (own_s + _READ_S_PER_SAMPLE / sharing_the_read) * samples, 4 * feature.compressed_share * per_window * n_windows
+    )
 
 
 class SearchCosts:

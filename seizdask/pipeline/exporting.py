@@ -52,6 +52,11 @@ def export(study: Study, target: Path) -> list[str]:
         raise SeizdaskError(f"{study.path} has no finished features to export. Run its job to the end of `features`.")
     if taken := list(filter(is_reserved, names)):
         raise SeizdaskError(f"The feature {taken[0]} has the name of one of the export's own tables. Rename it.")
+    if len(_channel_sets(study, claim)) > 1:
+        raise SeizdaskError(
+            "A table has one set of columns, and each of these patients has their own contacts. Run a named job for "
+            "each patient, and export those."
+        )
     staged = target.resolve().with_name(f".{uuid.uuid4().hex}.partial")
     try:
         staged.mkdir(parents=True)
@@ -66,14 +71,20 @@ def export(study: Study, target: Path) -> list[str]:
     return [*remarks, "The patients keep their names, and each recording its time of day."]
 
 
+def _channel_sets(study: Study, claim: Claim) -> set[tuple[str, ...]]:
+    contacts = {} if claim.space.channels else study._state.catalog.contacts
+    return {contacts[patient] for patient in claim.stores[CORPUS].units if patient in contacts}
+
+
 def _write_feature(study: Study, claim: Claim, name: str, path: Path) -> None:
     maps, space = study._stores.open(feature_store(name)), claim.space
     windows = {key: maps.attrs[key] for key in ("window_s", "step_s")}
     description = {"kind": maps.attrs["feature"], **windows, **maps.attrs["settings"]}
     feature = described_feature(description, study.path)
-    columns = Columns.of(feature, space.channels, space.rate_hz)
+    channels = space.channels or next(iter(_channel_sets(study, claim)), ())
+    columns = Columns.of(feature, channels, space.rate_hz)
     footer: dict[str, Any] = {"feature": description, "key": claim.stores[feature_store(name)].meaning}
-    footer |= {} if isinstance(feature, Tabulated) else {"channels": space.channels, "rate_hz": space.rate_hz}
+    footer |= {} if isinstance(feature, Tabulated) else {"channels": channels, "rate_hz": space.rate_hz}
     fields = [("patient", pa.string()), ("time", pa.float64()), *((column, pa.float32()) for column in columns.names)]
     schema, size = pa.schema(fields, {b"seizdask": files.json_bytes(footer)}), columns.windows_per_unit
     with pq.ParquetWriter(path, schema, compression="zstd", use_dictionary=["patient"], write_statistics=False) as out:

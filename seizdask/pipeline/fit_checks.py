@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, product
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -25,6 +26,11 @@ log = logging.getLogger("seizdask")
 Problem = tuple[str, str]  # the key at fault, and what is wrong with it
 
 
+class _Space(NamedTuple):
+    channels: tuple[str, ...]
+    rate_hz: int
+
+
 def check_experiments(job: Job, corpus: Corpus, recordings: pd.DataFrame) -> None:
     for position, experiment in enumerate(job.experiments):
         problems = _of_inputs(experiment, corpus, recordings), _of_people(experiment, corpus)
@@ -36,25 +42,32 @@ def unmet_needs(experiment: Experiment, corpus: Corpus) -> bool:
     """Whether the study lacks channels or the rate that the experiment's saved model was fitted on."""
     channels, rate_hz = experiment.needs or ((), corpus.rate_hz)
     if experiment.needs and any(term.needs_every_channel for term in experiment.inputs[0].terms):
-        return (rate_hz, channels) != (corpus.rate_hz, corpus.channels)
+        return rate_hz != corpus.rate_hz or (bool(channels) and [channels] != list(corpus.channel_sets))
     return rate_hz != corpus.rate_hz or not set(channels) <= set(corpus.channels)
 
 
 def _of_inputs(experiment: Experiment, corpus: Corpus, recordings: pd.DataFrame) -> Iterator[Problem]:
     if experiment.needs and unmet_needs(experiment, corpus):
         channels, rate_hz = experiment.needs
-        cure = f"Set `corpus.rate: {rate_hz}`, and make `corpus.channels` these: {', '.join(channels)}."
+        cure = (
+            f"Set `corpus.rate: {rate_hz}`"
+            + f", and make `corpus.channels` these: {', '.join(channels)}" * bool(channels)
+            + "."
+        )
         yield "model", f"it was fitted on other channels or at another rate than this study has. {cure}"
     for wanted in () if experiment.needs else experiment.inputs:
-        yield from _of_channels(wanted, corpus.channels)
+        yield from _of_channels(wanted, list(corpus.channel_sets))
     if any(map(reads_clock, experiment.inputs)) and recordings.time_of_day_s.isna().all():
         cure = "Leave `time-of-day` out" + ", or give the tables' times as dates" * (not corpus.has_signal)
         yield "inputs", f"the time of day is unknown for every patient. {cure}."
 
 
-def _of_channels(wanted: Input, of_study: tuple[str, ...]) -> Iterator[Problem]:
-    terms = [term for term in wanted.terms if term.from_signal]
-    montages = {term.feature.channels(of_study): term.store for term in terms}
+def _of_channels(wanted: Input, channel_sets: list[tuple[str, ...]]) -> Iterator[Problem]:
+    def of_anyone(channels: Callable[[tuple[str, ...]], tuple[str, ...]]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for own in channel_sets for name in channels(own)))
+
+    terms, of_study = [term for term in wanted.terms if term.from_signal], of_anyone(tuple)
+    montages = {of_anyone(term.feature.channels): term.store for term in terms}
     if len(montages) > 1 and not wanted.channels:
         cure = "Give both the same `preprocess.reference`, or name channels that both have in `channels`."
         yield "inputs", f"{wanted.name} joins {listing(montages.values())}, whose channels differ. {cure}"
@@ -72,7 +85,7 @@ def _of_channels(wanted: Input, of_study: tuple[str, ...]) -> Iterator[Problem]:
         if term.feature.mixes_channels(term.variable):
             cure = "Take an input of channels or pairs, or name them in `corpus.channels` in a study of its own."
             yield "channels", f"{term.store}'s {term.variable} is made from all channels, not just these. {cure}"
-        if term.per_pair and not pairs_taken(term, wanted, of_study):
+        if term.per_pair and not pairs_taken(term, wanted, channel_sets[0]):
             yield "channels", f"{term.store} has no pair among these. Name both channels of a pair."
 
 
@@ -83,7 +96,9 @@ def _of_models(experiment: Experiment, corpus: Corpus) -> Iterator[Problem]:
         from seizdask.models.trial import TrialFailed, try_out
 
         n_classes = len(CLASSES[experiment.task])
-        for shape, name in {example_shape(each, model.layout, corpus): each.name for each in experiment.inputs}.items():
+        sets = list(corpus.channel_sets)
+        cases = product(experiment.inputs, (_Space(channels, corpus.rate_hz) for channels in (sets[0], sets[-1])))
+        for shape, name in {example_shape(wanted, model.layout, space): wanted.name for wanted, space in cases}.items():
             try:
                 fitted = try_out(model, shape, n_classes)
             except TrialFailed as error:

@@ -48,7 +48,8 @@ def facts_of(wanted: Wanted) -> Facts:
     patients = {
         name: {
             "files": {
-                r.file: [r.fingerprint, r.start_s, *_reading(r, corpus.channels)] for r in corpus.by_patient[name]
+                r.file: [r.fingerprint, r.start_s, *_reading(r, corpus.channels_of(name))]
+                for r in corpus.by_patient[name]
             },
             "signal": wanted.signal_keys[name],
             "ica": sorted(patient.cleanings.values()),
@@ -59,7 +60,7 @@ def facts_of(wanted: Wanted) -> Facts:
         for name, patient in wanted.patients.items()
     }
     features = {name: feature.key for name, feature in wanted.survey.job.features.items()}
-    space = key_of(corpus.channels, corpus.rate_hz, *["exact"] * wanted.survey.job.corpus.exact)
+    space = key_of(corpus.shared_channels, corpus.rate_hz, *["exact"] * wanted.survey.job.corpus.exact)
     return {"space": space, "features": features, "patients": patients, "conditions": conditions}
 
 

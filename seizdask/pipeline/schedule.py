@@ -40,6 +40,7 @@ class Schedule:
         self.earlier = state.claims.get(folder.job)
         others = [p for job, claim in state.claims.items() if job != folder.job for p in claim.stores[CORPUS].units]
         catalog = replace(state.catalog.with_patients([*others, *survey.corpus.patients]), last_job=folder.job)
+        catalog = replace(catalog, contacts=catalog.contacts | dict(survey.corpus.contacts))
         self.wanted = Wanted(survey, catalog.patients, attempt.setbacks)
         self.claim = self._claim(attempt.setbacks)
         check_agreement(folder, self.claim, state.claims)

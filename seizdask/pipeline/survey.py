@@ -27,7 +27,7 @@ from seizdask.scoring.labels import histories
 from seizdask.store.arrays import Layout, open_array
 from seizdask.store.folder import CORPUS, StudyFolder, feature_store
 from seizdask.store.paths import is_remote
-from seizdask.store.state import StudyState
+from seizdask.store.state import StudyState, read_state
 
 if TYPE_CHECKING:
     from seizdask.corpora.tabular.placing import PlacedTable
@@ -41,21 +41,30 @@ class Survey:
     def __init__(self, job: Job) -> None:
         self.job, self.folder = job, StudyFolder(job.output, job.name)
         self.folder.check_usable()
-        self.corpus = corpus = _corpus_of(job)
+        self.corpus = corpus = self._as_stored_before(_corpus_of(job))
         for note in (note for note in corpus.notes if note.quoted):
             log.warning(str(note))
         for name, feature in job.features.items():
             if name not in job.tables:
-                check_feature(name, feature, corpus.channels, corpus.rate_hz, job.document)
+                check_feature(name, feature, corpus.channel_sets, corpus.rate_hz, job.document)
         self.recordings = recordings_table(corpus)
         self.seizures = seizures_table(corpus)
         check_experiments(job, corpus, self.recordings)
         self.histories = histories(self.recordings, self.seizures)
-        self.columns = {name: Columns.of(job.features[name], corpus.channels, corpus.rate_hz) for name in job.tables}
+        self.columns = {
+            name: Columns.of(job.features[name], corpus.shared_channels, corpus.rate_hz) for name in job.tables
+        }
         self.tables = {name: self._placed(name) for name in job.tables}
         self.signal_layout = corpus_layout(corpus)
         self.layouts = {CORPUS: self.signal_layout} if corpus.has_signal else {}
         self.layouts |= {feature_store(name): self._layout(name) for name in self.stored_features}
+
+    def _as_stored_before(self, corpus: Corpus) -> Corpus:
+        """A study that holds all of these contacts as one set of channels stays so, and converts nothing again."""
+        claims = read_state(self.folder).claims.values() if corpus.contacts else ()
+        return (
+            replace(corpus, contacts={}) if any(each.space.channels == corpus.channels for each in claims) else corpus
+        )
 
     @property
     def stored_features(self) -> dict[str, Feature]:
@@ -149,7 +158,7 @@ class Survey:
             samples = shard.read()[0]
         except PartsFailed:
             return False
-        stored = open_array(self.folder.root / CORPUS / EEG.name)[row, :, shard.start : shard.stop]
+        stored = open_array(self.folder.root / CORPUS / EEG.name)[row, : len(samples), shard.start : shard.stop]
         inside, beyond = np.split(samples, [stored.shape[1]], axis=1)
         return np.array_equal(inside, stored, equal_nan=True) and bool(np.isnan(beyond).all())
 
@@ -168,6 +177,7 @@ def _corpus_of(job: Job) -> Corpus:
     ):
         channels = tuple(dict.fromkeys(name for own, _ in needs for name in own))
         return scan(
-            job.source, replace(options, channels=options.channels or channels, rate_hz=options.rate_hz or needs[0][1])
+            job.source,
+            replace(options, channels=options.channels or channels or None, rate_hz=options.rate_hz or needs[0][1]),
         )
     return corpus

@@ -182,7 +182,7 @@ class _PatientTasks:
             store = feature_store(name)
             layout, keys = self._survey.layouts[store], self._wanted.units[store][self._name]
             samples = self._samples / max(len(keys), 1)
-            cost = estimates.extraction(feature, layout, samples, len(self._signal.channels), len(features))
+            cost = estimates.extraction(feature, self._signal, samples, len(features))
             span = layout.times_per_unit * feature.in_samples(self._signal.rate_hz)[1]
             for i, key in keys.items():
                 shared[i, span].append(

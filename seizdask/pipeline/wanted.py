@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from seizdask.corpora.channel_space import absent_channels
+from seizdask.corpora.channel_space import absent_channels, intracranial_patients
 from seizdask.evaluation.experiments import Searches
 from seizdask.evaluation.settings import Case
 from seizdask.features.base import Cleaning
@@ -43,18 +43,20 @@ class Wanted:
             self.shards[patient][position] = self.shards[patient][position].without(files)
         shard_keys = {patient: {i: shard.key for i, shard in own.items()} for patient, own in self.shards.items()}
         row_of = {patient: row for row, patient in enumerate(rows)}
-        absent = absent_channels(corpus.recordings, corpus.channels) if corpus.has_signal else {}
+        absent = absent_channels(corpus.recordings, corpus.channels_of) if corpus.has_signal else {}
+        inside = intracranial_patients(corpus.recordings) if corpus.has_signal else set()
         self.signals = {
             patient: StoredSignal(
                 store=survey.folder.root / CORPUS,
                 row=row_of[patient],
-                channels=corpus.channels,
+                channels=corpus.channels_of(patient),
                 rate_hz=corpus.rate_hz,
                 shard_samples=layout.times_per_unit,
                 recorded=history.recorded,
                 shard_keys=shard_keys[patient],
                 exact=self._job.corpus.exact,
                 absent=absent.get(patient, frozenset()),
+                intracranial=patient in inside,
             )
             for patient, history in survey.histories.items()
         }
@@ -81,7 +83,9 @@ class Wanted:
     def _patient(self, name: str) -> Patient:
         cleanings = {cleaning: fit.key for cleaning, fit in self.ica[name].items()}
         keys = {
-            title: key_of(feature.key, self.signal_keys[name], cleanings.get(feature.cleaning))
+            title: key_of(
+                feature.key_at(self.signals[name].rate_hz), self.signal_keys[name], cleanings.get(feature.cleaning)
+            )
             for title, feature in self._job.features.items()
         }
         for title, units in self._table_units.items():

@@ -75,6 +75,9 @@ class Arrangement:
             return None
         claimed = [claim.stores[name] for claim in self._claims.values() if name in claim.stores]
         layout = layout and replace(layout, n_times=max(each.n_times for each in claimed))
+        if layout and layout.own_coords:
+            contacts = self._catalog.contacts
+            layout = layout.for_patients({p: contacts[p] for each in claimed for p in each.units if p in contacts})
         store = _Store(name, self._catalog.stores.get(name, Contents()), layout, dropped=not claimed)
         marks = files.list_files(folder.marks(name))
         store.whole = {u: key for u, key in read_marks(marks).items() if self._is_whole(store, u, present)}

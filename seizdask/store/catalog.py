@@ -33,6 +33,7 @@ class Catalog:
     same_files: dict[str, str] = field(default_factory=dict)  # a file's fingerprint to the one it was converted under
     last_job: str | None = None
     same_plugins: dict[str, str] = field(default_factory=dict)  # a plug-in's digest to the one in keys of format 1
+    contacts: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by patient, where each has their own channels
 
     @classmethod
     def read(cls, folder: StudyFolder) -> Catalog:
@@ -41,6 +42,7 @@ class Catalog:
             name: Contents(entry["variables"], tuple(entry["coordinates"])) for name, entry in stored["stores"].items()
         }
         about = {name: stored[name] for name in ("checksums", "same_files", "last_job")}
+        about["contacts"] = {patient: tuple(own) for patient, own in stored.get("contacts", {}).items()}
         return cls(tuple(stored["patients"]), stores, **about, same_plugins=stored.get("same_plugins", {}))
 
     def write(self, folder: StudyFolder) -> None:
@@ -56,6 +58,7 @@ class Catalog:
             "same_files": self.same_files,
             "last_job": self.last_job,
             "same_plugins": self.same_plugins,
+            "contacts": {patient: self.contacts[patient] for patient in self.patients if patient in self.contacts},
         }
         files.write_if_changed(folder.catalog, files.json_bytes(content))
 
@@ -68,7 +71,7 @@ class Catalog:
 class Space:
     """What all the jobs of a study must agree on."""
 
-    channels: tuple[str, ...]
+    channels: tuple[str, ...]  # none, where each patient has their own
     rate_hz: int
     simulated: bool
 

@@ -44,6 +44,7 @@ class StudyContents:
     @cached_property
     def eeg(self) -> xr.DataArray:
         """(patient, channel, time) in µV, lazy, with time in seconds and NaN where nothing was recorded."""
+        from seizdask.study.contact_index import selectable_by_name
         from seizdask.study.time_index import time_coordinate
 
         if not self._has_signal:
@@ -51,7 +52,11 @@ class StudyContents:
         store = self._stores.open(CORPUS)
         eeg, rate_hz = store["eeg"], store.attrs["rate_hz"]
         eeg = eeg.chunk({"patient": 1, "channel": -1, "time": eeg.encoding["shards"][-1]}).drop_encoding()
-        return eeg.assign_coords(time_coordinate(eeg.sizes["time"], rate_hz)).assign_attrs(rate_hz=rate_hz)
+        return (
+            selectable_by_name(eeg)
+            .assign_coords(time_coordinate(eeg.sizes["time"], rate_hz))
+            .assign_attrs(rate_hz=rate_hz)
+        )
 
     @property
     def _has_signal(self) -> bool:

@@ -17,10 +17,12 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
 from seizdask.errors import SeizdaskError
-from seizdask.features.compute import Request, compute
+from seizdask.features.compute import Request
+from seizdask.features.pieces import compute, held
 from seizdask.job.document import Document
 from seizdask.job.feature_settings import check_feature, resolve_feature
 from seizdask.job.spec import PreprocessSpec
+from seizdask.schema import NAMES_ALONG
 
 _VALUES_PER_TASK = 1 << 25
 
@@ -33,6 +35,8 @@ def extract(eeg: xr.DataArray, feature: str | Callable[..., np.ndarray], **setti
     Filters see only the selection, so values within seconds of its ends differ a little from a study's.
     """
     origin, rate_hz = _position(eeg)
+    if NAMES_ALONG["channel"] in eeg.coords:
+        raise SeizdaskError("extract: each patient has their own channels. Take one first, as in sel(patient=NAME).")
     name = feature if isinstance(feature, str) and ":" not in feature else "custom"
     given = settings | ({"use": feature} if isinstance(feature, str) else {})
     document = Document("extract")
@@ -44,7 +48,7 @@ def extract(eeg: xr.DataArray, feature: str | Callable[..., np.ndarray], **setti
     full = eeg.variable.set_dims(("patient", "channel", "time"))
     named = np.atleast_1d(eeg.channel.to_numpy()) if "channel" in eeg.coords else range(full.shape[1])
     channels = tuple(map(str, named))
-    check_feature(name, resolved, channels, rate_hz, document)
+    check_feature(name, resolved, {channels: ""}, rate_hz, document)
     length, step = resolved.in_samples(rate_hz)
     first, last = math.ceil(origin / step), (origin + full.shape[2] - length) // step
     if last < first:
@@ -126,8 +130,7 @@ def _graph(
 def _block(
     request: Request, channels: tuple[str, ...], rate_hz: int, origins: list[int], chunks: list[np.ndarray]
 ) -> dict[str, np.ndarray]:
-    def read(start: int, stop: int) -> tuple[np.ndarray, int]:
-        pieces = [chunk[0, :, max(0, start - at) : stop - at] for chunk, at in zip(chunks, origins, strict=True)]
-        return np.ascontiguousarray(np.concatenate(pieces, 1), np.float32), max(start, origins[0])
-
+    start, stop = request.needs(rate_hz)
+    pieces = [chunk[0, :, max(0, start - at) : stop - at] for chunk, at in zip(chunks, origins, strict=True)]
+    read = held(np.ascontiguousarray(np.concatenate(pieces, 1), np.float32), max(start, origins[0]))
     return {name: values[None] for name, values in compute([request], read, channels, rate_hz, {})[0].items()}

@@ -24,9 +24,10 @@ def facts(study: StudyContents) -> dict[str, str]:
     if not study._has_signal:
         found["eeg"] = "no signal, only tables of values"
     elif claim := claims.get(study._folder.job):
-        found["eeg"] = (
-            f"{counted(len(claim.space.channels), 'channel')} at {claim.space.rate_hz} Hz{unfinished(CORPUS)}"
+        channels = (
+            counted(len(claim.space.channels), "channel") if claim.space.channels else "each patient's own channels"
         )
+        found["eeg"] = f"{channels} at {claim.space.rate_hz} Hz{unfinished(CORPUS)}"
     found["features"] = ", ".join(name + unfinished(feature_store(name)) for name in study.features) or "none yet"
     if names := [f"{name}{' (this one)' * (name == study._results.folder.job)}" for name in claims if name]:
         found["named jobs"] = ", ".join(names)

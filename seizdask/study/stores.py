@@ -54,6 +54,7 @@ class Stores:
         import xarray as xr
 
         from seizdask.store.guard import Expected, GuardedStore
+        from seizdask.study.contact_index import with_names
 
         folder, path, claim = self.folder, self.folder.root / store, self.claim(store)
         marked = read_marks(files.list_files(folder.marks(store)))
@@ -82,7 +83,7 @@ class Stores:
             warnings.warn(text, stacklevel=4)
         # The guard turns each of the first rows into the row that its patient has in the store.
         names = maps.patient.variable[expected.rows]
-        return maps.isel(patient=slice(len(patients)), time=slice(claim.n_times)).assign_coords(patient=names)
+        return with_names(maps, expected.rows).isel(time=slice(claim.n_times)).assign_coords(patient=names)
 
     def _unclaimed(self, store: str) -> xr.Dataset:
         import xarray as xr
@@ -111,6 +112,8 @@ class FeatureMaps(Mapping[str, "xr.Dataset"]):
         self._stores = stores
 
     def __getitem__(self, name: str) -> xr.Dataset:
+        from seizdask.study.contact_index import selectable_by_name
+
         if name not in self:
             self._stores.check_unchanged(feature_store(name))
             lacking = ", and no signal to compute it from" * (not self._stores.has_signal)
@@ -118,9 +121,10 @@ class FeatureMaps(Mapping[str, "xr.Dataset"]):
         maps = self._stores.open(feature_store(name))
         if not self._stores.claim(feature_store(name)):
             return maps.chunk()
-        largest = max(maps.data_vars.values(), key=lambda variable: variable.size).encoding["chunks"]
-        per_chunk = largest[-1] * max(1, _VALUES_PER_CHUNK // math.prod(largest))
-        return maps.chunk({"patient": 1, "time": int(per_chunk)})
+        largest = max(maps.data_vars.values(), key=lambda variable: variable.size)
+        stored = largest.encoding["chunks"][-1]
+        per_chunk = stored * max(1, _VALUES_PER_CHUNK // (math.prod(largest.shape[1:-1]) * stored))
+        return selectable_by_name(maps.chunk({"patient": 1, "time": int(per_chunk)}))
 
     def __contains__(self, name: object) -> bool:
         return name in self._stores.folder.feature_names()

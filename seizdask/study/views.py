@@ -12,6 +12,7 @@ from seizdask.job.document import Document
 from seizdask.job.durations import parse_duration
 from seizdask.job.spec import ExperimentSpec
 from seizdask.job.validation import validated
+from seizdask.schema import NAMES_ALONG
 from seizdask.scoring.labels import STATES, LabelRules, Labels
 from seizdask.study.contents import StudyContents
 from seizdask.timeline import Spans
@@ -65,14 +66,23 @@ def around_onsets(study: StudyContents, feature: str | xr.Dataset, before: str, 
     if seizures.empty:
         raise SeizdaskError("These patients have no seizures to align to.")
     steps = np.arange(-round(_seconds("before", before) / step_s), round(_seconds("after", after) / step_s))
-    parts = []
+    parts, ragged = [], [dim for dim, coordinate in NAMES_ALONG.items() if coordinate in maps.coords]
     for patient, onset_s in zip(seizures.patient, seizures.onset_s, strict=True):
         # Lag 0 is the first window that starts at or after the onset.
         times = (np.ceil(onset_s / step_s - 1e-9) + steps) * step_s
         near = maps.sel(patient=patient, time=slice(times[0] - step_s / 2, times[-1] + step_s / 2), drop=True)
         near = near.drop_vars("state", errors="ignore").reindex(time=times, method="nearest", tolerance=step_s / 4)
+        for dim in ragged:  # by position, as the store has them
+            near = near.assign_coords({NAMES_ALONG[dim]: (dim, near[dim].to_numpy()), dim: np.arange(near.sizes[dim])})
         parts.append(near.rename(time="lag").assign_coords(lag=steps * step_s))
-    aligned = xr.concat(parts, "seizure", data_vars="all", coords="minimal", compat="override", join="exact")
+    aligned = xr.concat(
+        parts,
+        "seizure",
+        data_vars="all",
+        coords=[NAMES_ALONG[dim] for dim in ragged],
+        compat="override",
+        join="outer" if ragged else "exact",
+    )
     aligned["lag"].attrs = {"units": "s", "long_name": "start of the window, from the onset"}
     return aligned.assign_coords(
         patient=("seizure", seizures.patient.to_numpy(object)), onset_s=("seizure", seizures.onset_s.to_numpy())

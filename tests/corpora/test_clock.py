@@ -4,7 +4,7 @@ import pytest
 
 from seizdask.errors import SeizdaskError
 from tests.support.corpora import notes_of, scan, starting
-from tests.support.edf import write_edf
+from tests.support.edf import write_edf, write_hollow
 
 DAY = 86400
 
@@ -54,3 +54,12 @@ def test_a_copy_of_a_file_is_left_out(tmp_path):
     starts, notes = placed(tmp_path, {})
     assert starts == [("a", 0)]
     assert "a copy of p/a.edf" in notes
+
+
+@pytest.mark.parametrize(("date", "is_one_night"), [("31.10.21", True), ("04.04.21", True), ("13.10.21", False)])
+def test_the_night_on_which_summer_time_ends(tmp_path, date, is_one_night):
+    for i, time in enumerate(["01.20.00", "02.00.00", "02.40.00", "02.20.00", "03.00.00"]):
+        write_hollow(tmp_path / "p" / f"part{i}.edf", seconds=2400, rate=10, date=date, time=time)
+    starts = [recording.start_s for recording in scan(tmp_path).recordings]
+    assert (starts == [2400 * i for i in range(5)]) == is_one_night
+    assert is_one_night or starts[1] > 86400

@@ -176,3 +176,16 @@ def test_other_libraries_files_are_read_as_edfio_reads_them(name):
 def test_agrees_with_mne(path):
     write_edf(path, physical=(-300, 900))
     np.testing.assert_allclose(read(path)[1], mne.io.read_raw_edf(path, verbose="error").get_data() * 1e6, atol=1e-4)
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "shift_jis", "euc_kr", "big5", "cp1253"])
+def test_microvolts_in_a_national_encoding(tmp_path, encoding):
+    x = write_edf(tmp_path / "p" / "a.edf", unit="μV".encode(encoding))
+    np.testing.assert_allclose(signal_of(scan(tmp_path))[0], x["FP1-F7"], atol=0.02)
+
+
+def test_an_odd_version_field_is_read_with_a_note(tmp_path):
+    x = write_edf(path := tmp_path / "p" / "a.edf")
+    path.write_bytes(b"20170102" + path.read_bytes()[8:])
+    np.testing.assert_allclose(signal_of(corpus := scan(tmp_path))[0], x["FP1-F7"], atol=0.02)
+    assert "version field" in notes_of(corpus)

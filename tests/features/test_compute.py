@@ -8,8 +8,9 @@ from scipy import signal
 
 from seizdask.features import bank, builtin
 from seizdask.features.base import Cleaning
-from seizdask.features.compute import Request, compute
+from seizdask.features.compute import Request
 from seizdask.features.epochs import Epochs
+from seizdask.features.pieces import compute
 from tests.support.reference import brown_noise
 
 RATE = 256
