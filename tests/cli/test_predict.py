@@ -13,6 +13,7 @@ from sklearn.preprocessing import FunctionTransformer
 from seizdask import load_job
 from seizdask.evaluation.saved_models import load_model
 from seizdask.models import archive
+from seizdask.models.loading import load_estimator
 from tests.support import corpora, jobs, needs, tables
 
 MODEL = "models/main/power/sph0.5/patient-anna.model"
@@ -75,7 +76,7 @@ def repacked(path, description=lambda d: d, estimator=None):
 
 
 def with_a_loop_in_a_tree(path):
-    estimator = load_model(path).model.load_estimator()
+    estimator = load_estimator(load_model(path).model)
     estimator.left_[2] = 1
     return archive.pack(archive.unpack(path)[0], estimator)
 
