@@ -1,7 +1,7 @@
 apiVersion: "v1"
 kind: "ConfigMap"
 metadata:
-  name: "seizdask-chbmit-a2967b75"
+  name: "seizdask-chbmit-745c64-9d099d53"
   namespace: "default"
 data:
   job.yaml: |
@@ -9,6 +9,7 @@ data:
       source: /data/chbmit
       format: auto
       clock: auto
+      electrodes: auto
       samples: rounded
       same_person: []
     output: /studies/chbmit
@@ -92,7 +93,7 @@ data:
      "apiVersion": "kubernetes.dask.org/v1",
      "kind": "DaskJob",
      "metadata": {
-      "name": "seizdask-chbmit",
+      "name": "seizdask-chbmit-745c64",
       "namespace": "default"
      },
      "spec": {
@@ -113,7 +114,9 @@ data:
           "name": "runner",
           "image": "seizdask:0.1.0",
           "command": [
-           "seizdask",
+           "seizdask"
+          ],
+          "args": [
            "run",
            "/etc/seizdask/job.yaml",
            "--cluster",
@@ -175,19 +178,21 @@ data:
          {
           "name": "eeg-corpora",
           "persistentVolumeClaim": {
-           "claimName": "eeg-corpora"
+           "claimName": "eeg-corpora",
+           "readOnly": true
           }
          },
          {
           "name": "eeg-studies",
           "persistentVolumeClaim": {
-           "claimName": "eeg-studies"
+           "claimName": "eeg-studies",
+           "readOnly": false
           }
          },
          {
           "name": "seizdask-job",
           "configMap": {
-           "name": "seizdask-chbmit-a2967b75",
+           "name": "seizdask-chbmit-745c64-9d099d53",
            "items": [
             {
              "key": "job.yaml",
@@ -219,7 +224,9 @@ data:
             "name": "scheduler",
             "image": "seizdask:0.1.0",
             "command": [
-             "dask",
+             "dask"
+            ],
+            "args": [
              "scheduler"
             ],
             "env": [
@@ -280,7 +287,7 @@ data:
          "service": {
           "type": "ClusterIP",
           "selector": {
-           "dask.org/cluster-name": "seizdask-chbmit",
+           "dask.org/cluster-name": "seizdask-chbmit-745c64",
            "dask.org/component": "scheduler"
           },
           "ports": [
@@ -317,7 +324,9 @@ data:
             "name": "worker",
             "image": "seizdask:0.1.0",
             "command": [
-             "dask",
+             "dask"
+            ],
+            "args": [
              "worker",
              "--name",
              "$(DASK_WORKER_NAME)",
@@ -384,13 +393,15 @@ data:
            {
             "name": "eeg-corpora",
             "persistentVolumeClaim": {
-             "claimName": "eeg-corpora"
+             "claimName": "eeg-corpora",
+             "readOnly": true
             }
            },
            {
             "name": "eeg-studies",
             "persistentVolumeClaim": {
-             "claimName": "eeg-studies"
+             "claimName": "eeg-studies",
+             "readOnly": false
             }
            }
           ]
@@ -405,13 +416,13 @@ binaryData: {}
 apiVersion: "v1"
 kind: "ServiceAccount"
 metadata:
-  name: "seizdask-chbmit"
+  name: "seizdask-chbmit-745c64"
   namespace: "default"
 ---
 apiVersion: "rbac.authorization.k8s.io/v1"
 kind: "Role"
 metadata:
-  name: "seizdask-chbmit"
+  name: "seizdask-chbmit-745c64"
   namespace: "default"
 rules:
 - apiGroups:
@@ -421,25 +432,32 @@ rules:
   verbs:
   - "create"
   - "get"
+  - "delete"
+- apiGroups:
+  - ""
+  resources:
+  - "pods"
+  verbs:
+  - "get"
 ---
 apiVersion: "rbac.authorization.k8s.io/v1"
 kind: "RoleBinding"
 metadata:
-  name: "seizdask-chbmit"
+  name: "seizdask-chbmit-745c64"
   namespace: "default"
 subjects:
 - kind: "ServiceAccount"
-  name: "seizdask-chbmit"
+  name: "seizdask-chbmit-745c64"
   namespace: "default"
 roleRef:
   apiGroup: "rbac.authorization.k8s.io"
   kind: "Role"
-  name: "seizdask-chbmit"
+  name: "seizdask-chbmit-745c64"
 ---
 apiVersion: "batch/v1"
 kind: "CronJob"
 metadata:
-  name: "seizdask-chbmit"
+  name: "seizdask-chbmit-745c64"
   namespace: "default"
 spec:
   schedule: "0 2 * * *"
@@ -462,6 +480,7 @@ spec:
             image: "seizdask:0.1.0"
             command:
             - "python"
+            args:
             - "-m"
             - "seizdask.deploy.submit"
             - "/etc/seizdask/daskjob.json"
@@ -492,9 +511,9 @@ spec:
           volumes:
           - name: "seizdask-job"
             configMap:
-              name: "seizdask-chbmit-a2967b75"
+              name: "seizdask-chbmit-745c64-9d099d53"
               items:
               - key: "daskjob.json"
                 path: "daskjob.json"
-          serviceAccountName: "seizdask-chbmit"
+          serviceAccountName: "seizdask-chbmit-745c64"
           restartPolicy: "Never"

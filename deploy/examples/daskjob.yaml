@@ -1,7 +1,7 @@
 apiVersion: "v1"
 kind: "ConfigMap"
 metadata:
-  name: "seizdask-chbmit-8cba56a4"
+  name: "seizdask-chbmit-745c64-ace7026d"
   namespace: "default"
 data:
   job.yaml: |
@@ -9,6 +9,7 @@ data:
       source: /data/chbmit
       format: auto
       clock: auto
+      electrodes: auto
       samples: rounded
       same_person: []
     output: /studies/chbmit
@@ -236,7 +237,7 @@ binaryData: {}
 apiVersion: "kubernetes.dask.org/v1"
 kind: "DaskJob"
 metadata:
-  name: "seizdask-chbmit"
+  name: "seizdask-chbmit-745c64"
   namespace: "default"
 spec:
   job:
@@ -254,6 +255,7 @@ spec:
         image: "seizdask:0.1.0"
         command:
         - "seizdask"
+        args:
         - "run"
         - "/etc/seizdask/job.yaml"
         - "--cluster"
@@ -292,12 +294,14 @@ spec:
       - name: "eeg-corpora"
         persistentVolumeClaim:
           claimName: "eeg-corpora"
+          readOnly: true
       - name: "eeg-studies"
         persistentVolumeClaim:
           claimName: "eeg-studies"
+          readOnly: false
       - name: "seizdask-job"
         configMap:
-          name: "seizdask-chbmit-8cba56a4"
+          name: "seizdask-chbmit-745c64-ace7026d"
           items:
           - key: "job.yaml"
             path: "job.yaml"
@@ -319,6 +323,7 @@ spec:
             image: "seizdask:0.1.0"
             command:
             - "dask"
+            args:
             - "scheduler"
             env:
             - name: "OMP_NUM_THREADS"
@@ -355,7 +360,7 @@ spec:
         service:
           type: "ClusterIP"
           selector:
-            dask.org/cluster-name: "seizdask-chbmit"
+            dask.org/cluster-name: "seizdask-chbmit-745c64"
             dask.org/component: "scheduler"
           ports:
           - name: "tcp-comm"
@@ -382,6 +387,7 @@ spec:
             image: "seizdask:0.1.0"
             command:
             - "dask"
+            args:
             - "worker"
             - "--name"
             - "$(DASK_WORKER_NAME)"
@@ -423,6 +429,8 @@ spec:
           - name: "eeg-corpora"
             persistentVolumeClaim:
               claimName: "eeg-corpora"
+              readOnly: true
           - name: "eeg-studies"
             persistentVolumeClaim:
               claimName: "eeg-studies"
+              readOnly: false

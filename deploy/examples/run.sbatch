@@ -1,10 +1,10 @@
 #!/bin/bash
-#SBATCH --job-name=seizdask-chbmit
+#SBATCH --job-name=seizdask-chbmit-745c64
 #SBATCH --ntasks=1
 #SBATCH --cpus-per-task=1
 #SBATCH --mem=2048M
 #SBATCH --time=24:00:00
-#SBATCH --output=seizdask-chbmit-%j.log
+#SBATCH --output=seizdask-chbmit-745c64-%j.log
 #SBATCH --dependency=singleton
 set -eu
 cd /studies

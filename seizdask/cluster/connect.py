@@ -29,6 +29,8 @@ _CONFIG: dict[str, Any] = {
     "distributed.worker.memory.pause": False,
     # A worker's death counts against every task that it holds, so it holds none but the one that it runs.
     "distributed.scheduler.worker-saturation": 1.0,
+    # After two deaths a task is tried again by itself, which tells what in it is to blame.
+    "distributed.scheduler.allowed-failures": 1,
     "distributed.worker.profile.enabled": False,
     # Dask's timers would take a tenth of a core from a small machine.
     "distributed.admin.tick.limit": "1h",
@@ -64,7 +66,7 @@ def _client(target: Any, spec: ClusterSpec) -> Client:
         security = tls and Security(
             tls_ca_file=tls.ca, tls_client_cert=tls.cert, tls_client_key=tls.key, require_encryption=True
         )
-        return Client(target, security=security, timeout=min(spec.wait_s, 120), set_as_default=False)
+        return Client(target, security=security, timeout=spec.wait_s if spec.address else 120, set_as_default=False)
     except (OSError, RuntimeError) as error:
         raise SeizdaskError(
             f"cluster: no scheduler answers at {spec.address or target} ({error.__cause__ or error}). Check that it "
@@ -110,7 +112,7 @@ def _local_cluster(spec: ClusterSpec) -> Iterator[LocalCluster]:
             dashboard_address=dashboard or "127.0.0.1:0",
             scheduler_kwargs={"dashboard": bool(dashboard)},
             worker_dashboard_address="127.0.0.1:0",
-            silence_logs=logging.CRITICAL,
+            silence_logs=logging.INFO if _is_verbose() else logging.CRITICAL,
             preload=["seizdask.cluster.worker_setup"],
         ) as cluster,
     ):
@@ -129,11 +131,15 @@ def _main_hidden() -> Iterator[None]:
         main.update(hidden)
 
 
+def _is_verbose() -> bool:
+    return logging.getLogger("seizdask").isEnabledFor(logging.DEBUG)
+
+
 @contextlib.contextmanager
 def _quiet_libraries() -> Iterator[None]:
     """What goes wrong with a task is reported with its unit, so Dask's own account of it is only noise."""
     levels = {name: logging.getLogger(name).level for name in _LIBRARY_LOGS}
-    for name in levels if not logging.getLogger("seizdask").isEnabledFor(logging.DEBUG) else ():
+    for name in () if _is_verbose() else levels:
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         yield

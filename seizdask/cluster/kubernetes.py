@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
+import os
 import time
 import uuid
 from collections.abc import Iterator
@@ -51,6 +52,8 @@ def kubernetes_cluster(spec: ClusterSpec) -> Iterator[Any]:
             namespace=spec.namespace,
             create_mode=CreateMode.CONNECT_ONLY,
             shutdown_on_close=False,
+            # Outside the cluster, the Service's name would be looked up in vain for ten seconds first.
+            port_forward_cluster_ip="KUBERNETES_SERVICE_HOST" not in os.environ,
             quiet=True,
         ) as connected:
             yield connected

@@ -21,7 +21,8 @@ def pod(spec: ClusterSpec, name: str, command: list[str], memory: int, with_data
     container: Object = {
         "name": name,
         "image": spec.image,
-        "command": command,
+        "command": command[:1],
+        "args": command[1:],  # KubeCluster fails on a scheduler without them
         "env": [{"name": variable, "value": "1"} for variable in _ONE_THREAD],
         "resources": {
             "requests": {"cpu": "1" if name == "worker" else "250m", "memory": mebibytes},
@@ -34,7 +35,8 @@ def pod(spec: ClusterSpec, name: str, command: list[str], memory: int, with_data
     }
     if spec.secret and with_data:
         container["envFrom"] = [{"secretRef": {"name": spec.secret}}]
-    claims = dict.fromkeys(volume.claim for volume in volumes)
+    # fsGroup gives a volume's files to the group, unless the claim itself is read-only.
+    claims = {v.claim: all(each.read_only for each in volumes if each.claim == v.claim) for v in volumes}
     return {
         "automountServiceAccountToken": False,
         "securityContext": {
@@ -46,7 +48,8 @@ def pod(spec: ClusterSpec, name: str, command: list[str], memory: int, with_data
         },
         "containers": [container],
         "volumes": [
-            {"name": claim.replace(".", "-"), "persistentVolumeClaim": {"claimName": claim}} for claim in claims
+            {"name": claim.replace(".", "-"), "persistentVolumeClaim": {"claimName": claim, "readOnly": read_only}}
+            for claim, read_only in claims.items()
         ],
     }
 

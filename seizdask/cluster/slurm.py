@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import importlib.util
 import math
+import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -16,6 +19,9 @@ from typing import Any
 from seizdask.cluster.worker_setup import WORKER_ENVIRONMENT
 from seizdask.errors import SeizdaskError, missing_extra
 from seizdask.job.cluster_spec import ClusterSpec
+
+_LOOK_EVERY_S = 30.0
+_LONGEST_PAUSE_S = 600.0
 
 
 def walltime_text(seconds: float) -> str:
@@ -33,6 +39,11 @@ def lifetime_s(walltime_s: float) -> tuple[float, float]:
     """When a worker retires, and by how much either way that varies: always before SLURM would kill it."""
     margin_s = min(walltime_s / 4, 300)
     return walltime_s - 1.5 * margin_s, margin_s / 2
+
+
+def asks_for_memory(spec: ClusterSpec, directives: list[str]) -> bool:
+    """Some sites refuse --mem, and SLURM refuses it beside --mem-per-cpu."""
+    return spec.request_memory and not any(re.match(r"\s*--mem(-per-|[= ])", each) for each in directives)
 
 
 def check_available() -> None:
@@ -66,6 +77,7 @@ def slurm_cluster(spec: ClusterSpec, dashboard: str | None, logs: Path) -> Itera
         python=shlex.quote(spec.python or sys.executable),
         death_timeout=60,
         job_extra_directives=[f'--output={directive_value(logs)[:-1]}/worker-%j.log"', *spec.directives],
+        job_directives_skip=[] if asks_for_memory(spec, spec.directives) else ["--mem="],
         job_script_prologue=[*(f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()), *spec.prologue],
         worker_extra_args=[
             "--lifetime",
@@ -83,7 +95,7 @@ def slurm_cluster(spec: ClusterSpec, dashboard: str | None, logs: Path) -> Itera
                 f"cluster: SLURM refuses the workers' job: {' '.join(trial.stderr.split())}. "
                 "Check `queue`, `account`, `cores`, `memory`, `walltime` and `directives`."
             )
-        # Scaling replaces workers that retire or are cancelled. A job's workers come and go together.
+        # A job's workers come and go together.
         cluster.adapt(
             minimum_jobs=1,
             maximum_jobs=math.ceil((spec.workers or 8) / spec.cores),
@@ -91,4 +103,35 @@ def slurm_cluster(spec: ClusterSpec, dashboard: str | None, logs: Path) -> Itera
             wait_count=15,
             target_duration="500ms",  # only a few tasks for each worker are in flight, and they stand for many more
         )
-        yield cluster
+        watch = _forget_ended_jobs(cluster, min(_LOOK_EVERY_S, spec.walltime / 30))
+        watching = asyncio.run_coroutine_threadsafe(watch, cluster.loop.asyncio_loop)
+        try:
+            yield cluster
+        finally:
+            watching.cancel()
+
+
+async def _forget_ended_jobs(cluster: Any, every_s: float) -> None:
+    """So that scaling submits others. By itself it misses a job of several workers, and one that never connected."""
+    pause_s = every_s
+    while True:
+        await asyncio.sleep(pause_s)
+        submitted = {name: job.job_id for name, job in cluster.workers.items() if job.job_id}
+        if (queued := await asyncio.to_thread(_queued_jobs)) is None:
+            continue
+        now = {name: job.job_id for name, job in cluster.workers.items()}
+        if ended := [name for name, job in submitted.items() if job not in queued and now.get(name) == job]:
+            await cluster.scale_down(ended)
+        # Jobs that keep dying at their start must not flood the queue.
+        is_failing = ended and not cluster.observed
+        pause_s = min(2 * pause_s, _LONGEST_PAUSE_S) if is_failing else every_s if cluster.observed else pause_s
+
+
+def _queued_jobs() -> set[str] | None:
+    """None if SLURM does not answer."""
+    command = ["squeue", "--noheader", "--all", f"--user={os.getuid()}", "--format=%i"]
+    env = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}  # they hide jobs
+    try:
+        return set(subprocess.check_output(command, env=env, text=True, stderr=subprocess.DEVNULL, timeout=120).split())
+    except (OSError, subprocess.SubprocessError):
+        return None

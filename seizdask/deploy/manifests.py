@@ -19,7 +19,7 @@ from seizdask.keys import key_of
 from seizdask.store.paths import is_remote
 
 JOB_FOLDER = "/etc/seizdask"
-_MOST_CONFIG_BYTES = 900_000  # a ConfigMap holds 1 MiB
+_MOST_CONFIG_BYTES = 260_000  # `kubectl apply` copies an object into an annotation, which holds 256 KiB
 
 
 class _Dumper(yaml.SafeDumper):
@@ -53,22 +53,30 @@ def manifests(job: Job, schedule: str | None) -> str:
     runner = pod(
         spec, "runner", ["seizdask", "run", f"{JOB_FOLDER}/job.yaml", "--cluster", "$(DASK_SCHEDULER_ADDRESS)"], 4 << 30
     )
-    runner["containers"][0]["command"] += ["--set", f"cluster.wait={spec.wait_s:g}s"]
+    for key, seconds in (("wait", spec.wait_s), ("time_limit", spec.time_limit)):
+        runner["containers"][0]["args"] += ["--set", f"cluster.{key}={seconds:.10g}s"] if seconds else []
     _mount(runner, config, list(contents))
     dask_job = _object(
         job, API_VERSION, "DaskJob", name, spec={"job": {"spec": runner}, "cluster": {"spec": cluster_spec(spec, name)}}
     )
     if schedule:
         contents["daskjob.json"] = json.dumps(dask_job, indent=1).encode()
-    if sum(map(len, contents.values())) > _MOST_CONFIG_BYTES * 3 / 4:
-        raise SeizdaskError(
-            "The job and its plug-ins are too large for a ConfigMap. Install the plug-ins in the image."
-        )
     texts = {_key(path): text.decode() for path, text in contents.items() if not path.endswith(".py")}
     code = {_key(path): base64.b64encode(text).decode() for path, text in contents.items() if path.endswith(".py")}
     objects = [_object(job, "v1", "ConfigMap", config, data=texts, binaryData=code)]
+    if (size := _applied_bytes(objects[0])) > _MOST_CONFIG_BYTES:
+        raise SeizdaskError(
+            f"The job and its plug-ins take {size:,} bytes in a ConfigMap, and `kubectl apply` takes "
+            f"{_MOST_CONFIG_BYTES:,}. Install the plug-ins in the image."
+        )
     objects += _scheduled(job, name, config, schedule) if schedule else [dask_job]
     return yaml.dump_all(objects, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120)
+
+
+def _applied_bytes(body: Object) -> int:
+    """kubectl's JSON spells these three characters with six each."""
+    text = json.dumps(body)
+    return len(text) + 5 * sum(map(text.count, "<>&"))
 
 
 def _check_reachable(job: Job) -> None:
@@ -130,7 +138,10 @@ def _scheduled(job: Job, name: str, config: str, schedule: str) -> list[Object]:
     ]
     _mount(submitter, config, ["daskjob.json"])
     rbac = "rbac.authorization.k8s.io"
-    rules = [{"apiGroups": ["kubernetes.dask.org"], "resources": ["daskjobs"], "verbs": ["create", "get"]}]
+    rules = [
+        {"apiGroups": ["kubernetes.dask.org"], "resources": ["daskjobs"], "verbs": ["create", "get", "delete"]},
+        {"apiGroups": [""], "resources": ["pods"], "verbs": ["get"]},
+    ]
     subjects = [{"kind": "ServiceAccount", "name": name, "namespace": job.cluster.namespace}]
     template = {"spec": {"backoffLimit": 0, "template": {"spec": submitter}}}
     return [

@@ -10,19 +10,20 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from seizdask.cluster.slurm import directive_value, walltime_text
+from seizdask.cluster.slurm import asks_for_memory, directive_value, walltime_text
 from seizdask.errors import SeizdaskError
+from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.job.load import Job
 from seizdask.keys import key_of
 
 _LONGEST_CRON_COMMAND = 990  # cron's own limit is 1000
+_SIZES_A_JOB = re.compile(r"\s*(--(gres|gpu|tres|mem|cpus|ntasks|nodes|exclusive|constraint|tmp|time\b)|-[GCcnNt])")
 
 
 def deployment_name(job: Job) -> str:
-    """Short enough for the suffixes that the Dask operator adds."""
-    words = re.sub(r"[^a-z0-9]+", "-", (job.name or job.output.name).lower())
-    stem = f"{words[:10].strip('-')}-{key_of(job.output.name, job.name)[:4]}" if job.name else words[:15]
-    return f"seizdask-{stem.strip('-')}".strip("-")
+    """Each job of each study has its own. It is short enough for the suffixes that the Dask operator adds."""
+    words = re.sub(r"[^a-z0-9]+", "-", (job.name or job.output.name).lower())[:8].strip("-")
+    return "-".join(filter(None, ["seizdask", words, key_of(str(job.output), job.name)[:6]]))
 
 
 def _command(job: Job, arguments: Sequence[str]) -> list[str]:
@@ -34,16 +35,24 @@ def _command(job: Job, arguments: Sequence[str]) -> list[str]:
     return command
 
 
+def _driver_directives(spec: ClusterSpec) -> list[str]:
+    """By default those of the workers, such as a QOS that the site demands, but for their GPUs and other sizes."""
+    if spec.driver_directives is not None:
+        return spec.driver_directives
+    return [directive for directive in spec.directives if not _SIZES_A_JOB.match(directive)]
+
+
 def sbatch_script(job: Job, arguments: Sequence[str], schedule: str | None, walltime_s: float) -> str:
     """With `kind: slurm` this job only drives the workers' jobs. With `kind: local` it holds the workers."""
     spec, name, command = job.cluster, deployment_name(job), _command(job, arguments)
     cores = (spec.workers or 8) if spec.kind == "local" else 1
     memory = (2 << 30) + cores * (spec.memory_bytes if spec.memory else 2 << 30) * (spec.kind == "local")
+    own = _driver_directives(spec)
     directives = [
         f"--job-name={name}",
         "--ntasks=1",
         f"--cpus-per-task={cores}",
-        f"--mem={math.ceil(memory / 2**20)}M",
+        *[f"--mem={math.ceil(memory / 2**20)}M"] * asks_for_memory(spec, own),
         f"--time={walltime_text(walltime_s)}",
         f"--output={name}-%j.log",
         "--dependency=singleton",  # one run of this study at a time
@@ -52,7 +61,7 @@ def sbatch_script(job: Job, arguments: Sequence[str], schedule: str | None, wall
             for flag, value in [("partition", spec.queue), ("account", spec.account)]
             if value
         ),
-        *spec.directives,
+        *own,
     ]
     lines = ["#!/bin/bash", *(f"#SBATCH {directive}" for directive in directives), *spec.prologue, "set -eu"]
     if schedule:

@@ -6,6 +6,10 @@ import sys
 import time
 import uuid
 from pathlib import Path
+from typing import Any
+
+from kr8s import NotFoundError, ServerError
+from kr8s.objects import Pod
 
 from seizdask.cluster.kubernetes import custom_object
 
@@ -23,10 +27,27 @@ def submit(template: Path) -> bool:
     dask_job.create()
     print(f"Submitted {name}", flush=True)
     while (status := dask_job.raw.get("status", {}).get("jobStatus")) not in {"Successful", "Failed"}:
+        if _runner_has_gone(dask_job):
+            print(f"{name}: its runner was deleted or evicted. The next run goes on from where it stopped.")
+            dask_job.delete()
+            return False
         time.sleep(_POLL_S)
         dask_job.refresh()
     print(f"{name}: {status}")
     return status == "Successful"
+
+
+def _runner_has_gone(dask_job: Any) -> bool:
+    """The operator ends a DaskJob by its runner's phase, so one without a runner would never end."""
+    if not (runner := dask_job.raw.get("status", {}).get("jobRunnerPodName")):
+        return False
+    try:
+        Pod(runner, namespace=dask_job.namespace).refresh()
+    except NotFoundError:
+        return True
+    except ServerError:  # such as a Role from an earlier release, which may not get pods
+        pass
+    return False
 
 
 if __name__ == "__main__":

@@ -8,8 +8,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from seizdask.job.fields import AS_LIST, KeyProblem, Length, Section, Text, one_of
 
+_OF_A_SCRIPT = {"driver_directives", "request_memory"}
 _KEYS_BY_KIND = {
-    "local": {"workers", "memory", "dashboard"},
+    "local": {"workers", "memory", "dashboard", *_OF_A_SCRIPT},
     "address": {"address", "tls"},
     "slurm": {
         "workers",
@@ -24,6 +25,7 @@ _KEYS_BY_KIND = {
         "python",
         "host",
         "interface",
+        *_OF_A_SCRIPT,
     },
     "kubernetes": {"workers", "memory", "image", "namespace", "volumes", "secret"},
 }
@@ -84,6 +86,7 @@ class ClusterSpec(Section):
     workers: Annotated[int, Field(ge=1, le=10_000)] | None = None
     memory: Annotated[Text, AfterValidator(_memory)] | None = None
     wait: Length | None = None
+    time_limit: Length | None = None
     dashboard: Annotated[Text, AfterValidator(_listening)] | None = None
     address: Annotated[Text, AfterValidator(_address)] | None = None
     tls: TlsSpec | None = None
@@ -92,6 +95,8 @@ class ClusterSpec(Section):
     queue: Word | None = None
     account: Word | None = None
     directives: Annotated[list[Text], AS_LIST] = []
+    driver_directives: Annotated[list[Text], AS_LIST] | None = None
+    request_memory: bool = True
     prologue: list[Text] = []
     python: Text | None = None
     host: Word | None = None
@@ -108,7 +113,7 @@ class ClusterSpec(Section):
 
     @model_validator(mode="after")
     def _fits_kind(self) -> Self:
-        for key in sorted(self.model_fields_set - _KEYS_BY_KIND[self.kind] - {"kind", "wait"}):
+        for key in sorted(self.model_fields_set - _KEYS_BY_KIND[self.kind] - {"kind", "wait", "time_limit"}):
             kinds = " or ".join(kind for kind, keys in _KEYS_BY_KIND.items() if key in keys)
             raise KeyProblem(key, f"this is a setting of `kind: {kinds}`, and the kind is {self.kind}.")
         for kind, key in (("address", "address"), ("kubernetes", "image")):

@@ -11,6 +11,8 @@ import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from seizdask.dsp.compiling import kernel
+
 MOST_CLASSES = 3
 _BITS = 21  # a row's bootstrap weight lies in its class's field of one integer, so one addition counts it
 MOST_ROWS = (1 << _BITS) - 1
@@ -20,7 +22,7 @@ N_COLUMNS = WEIGHTS + MOST_CLASSES
 _FEW = 16  # rows, which are ordered by counting the smaller ranks
 
 # The kernels allocate nothing. Without reference counts, they are cheaper to call and to compile.
-_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+_kernel = kernel(_nrt=False)
 _part = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 U = np.uint64  # an unsigned index needs no check for wrapping around
 

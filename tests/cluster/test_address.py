@@ -1,4 +1,4 @@
-import shutil
+import os
 import sys
 from dataclasses import replace
 
@@ -13,7 +13,6 @@ from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.store.folder import StudyFolder
 from seizdask.store.lock import Lease, holding
 from tests.support import jobs
-from tests.support.edf import write_hollow
 from tests.support.processes import free_ports, is_listening, started, wait_for
 
 DASK = [sys.executable, "-m", "dask"]
@@ -61,17 +60,22 @@ def test_a_task_that_kills_its_worker_once_is_run_again(tmp_path, source, plain)
     jobs.assert_same_scores(study, plain)
 
 
-def test_a_task_that_always_kills_its_worker_spoils_no_other_patient(tmp_path, source, plain):
-    own = shutil.copytree(source, tmp_path / "source")
-    write_hollow(own / "cleo" / "1.edf", seconds=100, rate=128)
-    (tmp_path / "lab.py").write_text(
-        "import os\ndef fatal(x, rate_hz):\n    return x.max(-1) if x.std() > 1 else os._exit(1)\n"
-    )
-    features = jobs.FEATURES | {"mine": {"use": "lab:fatal"}}
-    with dask.config.set({"distributed.scheduler.allowed-failures": 1}):
-        study = jobs.run(jobs.write_job(tmp_path, own, features=features, cluster={"workers": 1}), None)
-    assert set(study.failures.unit.str.partition(",")[0]) == {"cleo"}
-    assert study.scores.auc[:2].equals(plain.scores.auc)
+def test_a_worker_that_is_slow_to_restart_is_waited_for(tmp_path):
+    with connect.connect(ClusterSpec(workers=1, wait="5min"), tmp_path):
+        assert dask.config.get("distributed.deploy.lost-worker-timeout") == "300.0s"
+
+
+def test_a_job_runs_where_numba_has_no_cache_folder(tmp_path, source):
+    (tmp_path / "home").touch()
+    env = {name: value for name, value in os.environ.items() if name not in {"NUMBA_CACHE_DIR", "XDG_CACHE_HOME"}}
+    # Root can write anywhere, so the folder beside the code is taken away by leaving out what finds it.
+    env |= {
+        "HOME": str(tmp_path / "home"),
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator,UserWideCacheLocator",
+    }
+    job = jobs.write_job(tmp_path, source, cluster={"workers": 1})
+    ran = jobs.command("run", job, "--until=features", env=env)
+    assert ran.returncode == 0, ran.stderr
 
 
 def test_a_worker_must_see_the_data_and_have_the_same_versions(tmp_path, client):

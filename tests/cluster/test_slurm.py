@@ -1,10 +1,13 @@
 import json
+import shlex
 import subprocess
 
 import pytest
 
 import seizdask
+from seizdask.cluster.connect import connect
 from seizdask.cluster.slurm import lifetime_s
+from seizdask.job.cluster_spec import ClusterSpec
 from tests.support import jobs
 from tests.support.processes import started, wait_for
 from tests.support.slurm import ask, private_slurm, queued
@@ -84,4 +87,16 @@ def test_sigterm_cancels_the_workers_jobs(slurm, source, tmp_path):
         wait_for(lambda: len(queued()) == 2)
         running.terminate()
         assert running.wait(120) == 143
+    wait_for(lambda: not queued(), 60)
+
+
+def test_a_job_of_several_workers_is_submitted_again_when_it_dies_early_or_retires(slurm, tmp_path):
+    first = shlex.quote(str(tmp_path / "first"))
+    keys = {"cores": 2, "walltime": "1min", "request_memory": False, "prologue": [f"mkdir {first} && exit 1"]}
+    with connect(ClusterSpec(**PROFILE | keys), tmp_path) as client:
+        assert "--mem=" not in client.cluster.job_script()
+        seen = set()
+        wait_for(lambda: seen.update(client.nthreads()) or len(seen) >= 4, 400)
+    assert (tmp_path / "first").exists()
+    assert len(list(tmp_path.glob("worker-*.log"))) >= 3
     wait_for(lambda: not queued(), 60)

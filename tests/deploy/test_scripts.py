@@ -58,3 +58,37 @@ def test_the_examples_in_deploy_are_what_the_command_renders():
 def test_the_profiles_load(name):
     job = seizdask.load_job("first-look", source="a", output="b", cluster=ROOT / "deploy" / "profiles" / f"{name}.yaml")
     assert job.cluster.kind == name.replace("scheduler", "address")
+
+
+@pytest.mark.parametrize(
+    ("given", "portable"),
+    [
+        ("0 2 * * 7", "0 2 * * 0"),
+        ("0 2 * * sat-sun", "0 2 * * 6,0"),
+        ("0 22-2 * nov-feb 5-7", "0 22,23,0,1,2 * 11,12,1,2 5,6,0"),
+        ("5/20 */2 30-2 * MON-fri", "5,25,45 */2 30,31,1,2 * MON-fri"),
+    ],
+)
+def test_a_schedule_is_written_so_that_every_scheduler_takes_it(given, portable):
+    assert checked(given) == portable
+
+
+def test_studies_whose_names_begin_alike_get_their_own_deployments():
+    outputs = ["/a/chbmit-forest-2025", "/a/chbmit-forest-2026", "/b/chbmit-forest-2026"]
+    names = {scripts.deployment_name(seizdask.load_job("first-look", source="a", output=each)) for each in outputs}
+    assert len(names) == 3
+    assert max(map(len, names)) <= 24
+
+
+@pytest.mark.parametrize(
+    ("keys", "flags"),
+    [
+        ({"directives": ["--gres=gpu:1", "--qos=long", "-C a100"]}, ["--mem=2048M", "--qos=long"]),
+        ({"directives": ["--qos=long"], "driver_directives": ["--mem-per-cpu=3G"]}, ["--mem-per-cpu=3G"]),
+        ({"request_memory": False}, []),
+    ],
+)
+def test_the_driver_asks_for_no_more_than_it_needs(tmp_path, keys, flags):
+    job = seizdask.load_job(jobs.write_job(tmp_path, "source", cluster={"kind": "slurm"} | keys))
+    script = scripts.sbatch_script(job, [], None, 60)
+    assert re.findall(r"#SBATCH (--mem.*|--qos.*|--gres.*|-C.*)", script) == flags

@@ -40,7 +40,7 @@ def test_two_keys_give_a_sensible_study(load, tmp_path):
         ("experiments:\n- {inputs: [pac, wpd], select: true}", "same window and step"),
         ("experiments:\n- {inputs: [pac], trailing: 10s}", "trailing: a span must be longer than the step"),
         ("features: {x: {table: nowhere.csv}}", "features.x.table: there is no file"),
-        ("experiments:\n- inputs: [epochs]", "only `cnn` streams it"),
+        ("experiments:\n- inputs: [epochs]", "Only `cnn` and your own networks stream it"),
         ("experiments:\n- model: forrest", "model: .*Did you mean 'forest'"),
         ("experiments:\n- grid: {n_estimator: [5]}", "grid.n_estimator: .*Did you mean 'n_estimators'"),
         ("experiments:\n- grid: {max_depth: [-1]}", "grid.max_depth: -1 is refused"),

@@ -55,7 +55,9 @@ def container_of(pod, folder, **replaced):
         for entry in container["env"]
     }
     env |= {name: value for name, value in replaced.items() if name in env}
-    command = [re.sub(r"\$\((\w+)\)", lambda name: env[name[1]], word) for word in container["command"]]
+    command = [
+        re.sub(r"\$\((\w+)\)", lambda name: env[name[1]], word) for word in container["command"] + container["args"]
+    ]
     for volume in (v for v in pod["spec"].get("volumes", []) if "configMap" in v):
         stored = json.loads(kubectl("get", "configmap", volume["configMap"]["name"], "--output=json"))
         contents = {key: text.encode() for key, text in stored["data"].items()}

@@ -1,9 +1,11 @@
 """Servers and commands that a test starts, and always ends."""
 
+import asyncio
 import contextlib
 import logging
 import socket
 import subprocess
+import threading
 import time
 
 import psutil
@@ -53,3 +55,26 @@ def started(command, log, **options):
             with contextlib.suppress(psutil.NoSuchProcess):
                 each.kill()
         process.wait()
+
+
+@contextlib.contextmanager
+def serving(handler, tls=None):
+    """An HTTP server on loopback, in a thread. Gives its port."""
+    from aiohttp import web
+
+    loop = asyncio.new_event_loop()
+    (thread := threading.Thread(target=loop.run_forever, daemon=True)).start()
+
+    async def start():
+        await (runner := web.ServerRunner(web.Server(handler, auto_decompress=False), shutdown_timeout=1)).setup()
+        await web.TCPSite(runner, "127.0.0.1", 0, ssl_context=tls).start()
+        return runner
+
+    runner = asyncio.run_coroutine_threadsafe(start(), loop).result()
+    try:
+        yield runner.addresses[0][1]
+    finally:
+        asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
