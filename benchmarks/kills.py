@@ -36,7 +36,7 @@ def main() -> None:
         for kind in (FirstRun, *UPHEAVALS):
             act = kind(place := folder / kind.__name__, source, client)
             writes = faults.faulty_run(act.copy(place / "counted"), command=act.command)[1]
-            points = faults.points_in_every_stage(writes, random.Random(0), 4)
+            points = faults.points_in_every_stage(writes, random.Random(0), 7)
             for point in points:
                 job = act.copy(place / str(point))
                 assert faults.faulty_run(job, point, command=act.command)[0] == -signal.SIGKILL

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class SeizdaskError(Exception):
@@ -19,9 +20,23 @@ class RunStopped(SeizdaskError):
 class PartsFailed(Exception):
     """Some of a task's files or features failed, and the rest did not."""
 
-    def __init__(self, errors: dict[str, str]) -> None:
+    def __init__(self, errors: dict[str, str], tracebacks: dict[str, str] | None = None) -> None:
         super().__init__(errors)
-        self.errors = errors
+        self.errors, self.tracebacks = errors, tracebacks or {}
+
+
+class Damaged(SeizdaskError):
+    """Files of a study are not as they were written."""
+
+    def __init__(self, *paths: Path) -> None:
+        super().__init__(*paths)
+        self.paths = paths
+
+    def __str__(self) -> str:
+        return (
+            f"{listing(self.paths, 3)} {'is' if len(self.paths) == 1 else 'are'} damaged. Run `seizdask verify` on the "
+            "study and then the job, which computes only what is damaged."
+        )
 
 
 class StudyChanged(SeizdaskError):

@@ -8,7 +8,7 @@ from types import FrameType
 
 import typer
 
-from seizdask.cli import corpus_commands, job_commands, result_commands
+from seizdask.cli import corpus_commands, job_commands, result_commands, study_commands
 from seizdask.cli.output import with_stdout_for_results
 from seizdask.errors import RunStopped, SeizdaskError
 from seizdask.progress import messages_shown
@@ -22,6 +22,8 @@ for command in (
     corpus_commands.init,
     job_commands.plan,
     job_commands.run,
+    study_commands.status,
+    study_commands.verify,
     job_commands.prune,
     result_commands.predict,
     result_commands.score,

@@ -26,7 +26,7 @@ class Workers:
     def __init__(
         self, spec: ClusterSpec, given: Client | None, preflight: Preflight, logs: Path, cleanup: contextlib.ExitStack
     ) -> None:
-        self.preflight = preflight
+        self.preflight, self.time_limit_s = preflight, spec.time_limit
         self.threads = spec.workers or 0  # as last seen, or as asked for
         self._spec, self._given, self._logs, self._cleanup = spec, given, logs, cleanup
         self._looked_at, self._staffed_at = 0.0, 0.0
@@ -34,6 +34,7 @@ class Workers:
     @functools.cached_property
     def client(self) -> Client:
         from seizdask.cluster.connect import connect
+        from seizdask.cluster.deaths import ExitReporter
 
         client = self._given or self._cleanup.enter_context(connect(self._spec, self._logs))
         threads = sum(client.nthreads().values())
@@ -42,6 +43,7 @@ class Workers:
         log.info(f"Cluster: {size}{dashboard}")
         try:
             client.run(self.preflight.check)
+            client.register_plugin(ExitReporter())
         except UnfitWorker:
             raise
         except Exception as error:

@@ -115,6 +115,7 @@ class Recording:
     header: SignalFile
     start_s: float = 0.0
     fingerprint: str = ""  # changes when the file does
+    scanned: str = ""  # its fingerprint when its header was read. A study may know it under an earlier one
     block: tuple[str, int] | None = None  # session and number, where a session is cut into one-hour blocks
     utc_offset_s: float | None = None  # of the clock that its date is on
     notes_beside: tuple[Mark, ...] = ()  # from a companion file

@@ -13,6 +13,12 @@ from seizdask.errors import SeizdaskError
 from seizdask.store.paths import is_remote
 
 _REQUESTS_AT_ONCE = 16
+CHANGED = "it has changed since the run began. Run again, once nothing writes to it."
+
+
+def has_changed(recording: Recording) -> bool:
+    """Since its header was read."""
+    return bool(recording.scanned) and fingerprint(recording.header.paths) != recording.scanned
 
 
 def open_all(reader: Format, files: dict[str, str], notes: list[Note]) -> dict[str, Recording]:
@@ -20,10 +26,15 @@ def open_all(reader: Format, files: dict[str, str], notes: list[Note]) -> dict[s
 
     def opened(file: str) -> Recording | Note | NotesOnly:
         try:
+            # Taken first, so that a file that is replaced at this moment never has its old header under a new one.
+            path = reader.tree.root / file
+            before = fingerprint([path]) if is_remote(path) or path.is_file() else ""
             recording = reader.open(files[file], file)
-            return replace(
-                recording, header=at_site(recording.header, site), fingerprint=fingerprint(recording.header.paths)
-            )
+            paths = list(recording.header.paths)
+            scanned = before if paths == [path] and before else fingerprint(paths)
+            if before and paths != [path] and fingerprint([path]) != before:
+                return Note(file, CHANGED, failure=True)
+            return replace(recording, header=at_site(recording.header, site), fingerprint=scanned, scanned=scanned)
         except NotesOnly as found:
             return found
         except SeizdaskError as error:

@@ -23,7 +23,7 @@ from seizdask.evaluation.settings import Case, Input, Training, features_read
 from seizdask.models.model import Model
 from seizdask.scoring.alarms import AlarmRule
 from seizdask.scoring.labels import LabelRules
-from seizdask.store import files
+from seizdask.store import files, sealed
 from seizdask.store.folder import StudyFolder
 from seizdask.store.workspace import Workspace
 
@@ -132,9 +132,9 @@ class Search:
     def run(self, workspace: Workspace) -> None:
         """Predictions are kept under a key of their own, so that another alarm rule costs no fit."""
         path = workspace.folder.kept / f"{self.fit_key}.parquet"
-        if workspace.force or not (fitted := files.read_if_there(path)):
+        if workspace.force or not (fitted := sealed.read(path)):
             fitted = self._fit(workspace, path)
-        predictions, about = pd.read_parquet(io.BytesIO(fitted)), files.parquet_attachment(fitted)
+        predictions, about = pd.read_parquet(io.BytesIO(fitted)), sealed.parquet_attachment(fitted)
         with warnings_kept(about["warnings"]):
             result = self._scored(predictions, about["folds"])
         digest = files.digest(fitted) if len(predictions) else None
@@ -158,7 +158,7 @@ class Search:
         predictions = pd.concat(tables).sort_values(["patient", "time"]) if tables else pd.DataFrame()
         named = PREDICTIONS.frame(predictions.assign(**self.condition.columns()))
         about = {"folds": records, "warnings": list(dict.fromkeys([*kept.earlier_warnings, *warned]))}
-        workspace.write(path, fitted := files.parquet_bytes(named, about))
+        workspace.write(path, fitted := sealed.parquet_bytes(named, about))
         kept.discard()
         return fitted
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from seizdask.corpora.channels import montage_of
 from seizdask.corpora.model import Corpus, Note, Recording
+from seizdask.corpora.opening import CHANGED, has_changed
 from seizdask.corpora.signal import read_into, sample_range
 from seizdask.errors import PartsFailed, UnreadableFile
 from seizdask.features.pieces import CHANNELS_PER_CHUNK, held
@@ -100,7 +101,11 @@ class Shard:
             with warnings.catch_warnings(record=True) as raised:
                 warnings.simplefilter("always")
                 try:
-                    read_into(own, start, recording, self.channels, self.rate_hz)
+                    try:
+                        read_into(own, start, recording, self.channels, self.rate_hz)
+                    finally:  # under its old header, a new file gives wrong samples or any error
+                        if has_changed(recording):
+                            raise UnreadableFile(CHANGED)
                 except UnreadableFile as error:
                     unreadable[recording.file] = str(error)
                 except OSError as error:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import functools
+import traceback
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from seizdask.errors import PartsFailed, SeizdaskError
+from seizdask.errors import Damaged, PartsFailed, SeizdaskError
 from seizdask.features.base import Cleaning, Feature
 from seizdask.features.cleaning import load_artefacts
 from seizdask.features.compute import Request, needed
@@ -102,22 +103,22 @@ class Extraction:
         run = functools.partial(
             compute, read=signal.read, channels=signal.channels, rate_hz=signal.rate_hz, artefacts=artefacts
         )
-        errors = {}
+        errors, tracebacks = {}, {}
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")
             try:
                 results = dict(
                     zip(requests, run(list(requests.values()), read=read_once or self.signal.read), strict=True)
                 )
-            except SeizdaskError:  # a user's function: the other features are still wanted
-                if read_once:
+            except SeizdaskError as first:  # a user's function: the other features are still wanted
+                if read_once or isinstance(first, Damaged):
                     raise
                 results = {}
                 for name, request in requests.items():
                     try:
                         (results[name],) = run([request])
                     except SeizdaskError as error:
-                        errors[name] = str(error)
+                        errors[name], tracebacks[name] = str(error), traceback.format_exc()
         notes = [[self.patient, f"while computing features: {text}"] for text in {str(w.message): 0 for w in raised}]
         for name, values in results.items():
             request, writer = self.outputs[name]
@@ -125,4 +126,4 @@ class Extraction:
                 workspace.keep(writer.key, notes)
             writer.write(workspace, values, request.first)
         if errors:
-            raise PartsFailed(errors)
+            raise PartsFailed(errors, tracebacks)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import pandas as pd
 
 from seizdask.cluster.workers import Workers
 from seizdask.corpora.model import Note
-from seizdask.errors import RunStopped, listing
+from seizdask.errors import Damaged, RunStopped, listing
 from seizdask.pipeline.descriptions import save_descriptions
 from seizdask.pipeline.graphs import Failure, Graphs
 from seizdask.pipeline.record import RunRecord
@@ -41,8 +42,10 @@ class Computation:
             stage for stage, part in STAGES.items() if parts.index(part) <= parts.index(self.attempt.until or parts[-1])
         ]
         units = Counter(task.stage for task in schedule.tasks)
-        self.record.stages |= {s: {"units": units[s], "computed": 0, "failed": 0, "seconds": 0.0} for s in stages}
-        if self.attempt.force and "searches" in stages:
+        is_first = not self.record.stages
+        for stage in stages:
+            self.record.stages.setdefault(stage, {"units": units[stage], "computed": 0, "failed": 0, "seconds": 0.0})
+        if is_first and self.attempt.force and "searches" in stages:
             schedule.cache.discard_scores({search.fit_key for search in schedule.wanted.searches.todo})
         while True:
             self.workspace.lease.check()
@@ -51,6 +54,7 @@ class Computation:
             )
             schedule.claim.write(self.workspace.folder)
             due = [task for task in schedule.tasks if task.work and task.stage in stages]
+            self.record.expect(Counter(task.stage for task in due))
             if not due or self._execute(due, schedule):
                 self.workspace.lease.check()
                 schedule.arrangement.declare_complete()
@@ -61,22 +65,35 @@ class Computation:
             schedule = Schedule(schedule.survey, state, self.attempt)
 
     def _execute(self, due: list[Task], schedule: Schedule) -> bool:
-        """Whether every task succeeded."""
+        """Whether every task succeeded. While any is suspected of killing its worker, those alone are run."""
+        setbacks = self.attempt.setbacks
+        suspects = [t for t in due if not t.needs and any(output.key in setbacks.suspects for output in t.due)]
+        tasks, damaged = suspects or due, dict[Path, None]()
         graphs = Graphs(self.workers, self.workspace, lambda task: self.record.begin(task.stage))
         self.workers.client  # noqa: B018 - it says where the dashboard is, before the progress bar appears
-        n_done = n_failed = 0
-        with progress("Tasks", len(due), work=sum(task.cpu_s + _LEAST_CPU_S for task in due)) as advance:
-            for task, failure in graphs.run(due):
-                self.record.count(task.stage, bool(failure))
+        n_done = n_ended = 0
+        with progress("Tasks", len(tasks), work=sum(task.cpu_s + _LEAST_CPU_S for task in tasks)) as advance:
+            for task, failure in graphs.run(tasks, one_at_a_time=bool(suspects)):
                 advance(task.cpu_s + _LEAST_CPU_S)
-                n_done, n_failed = n_done + (not failure), n_failed + bool(failure)
-                if failure and failure.parts and task.stage == "convert":
-                    self._skip_files(task, failure.parts)
+                n_done, n_ended = n_done + (not failure), n_ended + 1
+                if failure and not setbacks.damaged.issuperset(failure.damaged):
+                    damaged |= dict.fromkeys(failure.damaged)
+                elif failure and failure.took_worker and not suspects and _is_in_doubt(task, failure):
+                    setbacks.suspects.update(output.key for output in task.due)
                 else:
-                    self._note_outputs(task, failure or Failure("", {}), schedule)
-        if not n_done + n_failed:
+                    self._note(task, failure, schedule)
+        if damaged:
+            raise Damaged(*damaged)
+        if not n_ended:
             raise RunStopped("cluster: no task could be finished. Look at the workers' logs, and run again.")
         return n_done == len(due)
+
+    def _note(self, task: Task, failure: Failure | None, schedule: Schedule) -> None:
+        self.record.count(task.stage, bool(failure))
+        if failure and failure.parts and task.stage == "convert":
+            self._skip_files(task, failure.parts)
+        else:
+            self._note_outputs(task, failure or Failure(), schedule)
 
     def _skip_files(self, task: Task, errors: dict[str, str]) -> None:
         self.attempt.setbacks.unreadable.setdefault((task.patient, int(task.detail)), set()).update(errors)
@@ -85,16 +102,22 @@ class Computation:
             self.unreadable.append(Note(file, error, failure=True))
 
     def _note_outputs(self, task: Task, failure: Failure, schedule: Schedule) -> None:
-        for output in filter(lambda output: output.why, task.outputs):
+        for output in task.due:
+            trace = failure.tracebacks.get(output.name) or failure.tracebacks.get("", "")
             if not (error := failure.error or failure.parts.get(output.name)):
                 self.attempt.computed.add(output.key)
             elif task.stage == "searches":
                 self.attempt.setbacks.failed[output.key] = error
-                self.record.fail(task.stage, ", ".join(filter(None, [str(task.detail), task.patient])), error)
+                self.record.fail(task.stage, ", ".join(filter(None, [str(task.detail), task.patient])), error, trace)
             else:
                 what = _doing(task, output.name, schedule)
                 self.attempt.setbacks.failed[output.key] = f"{what}: {error}"
-                self.record.fail(task.stage, ", ".join(filter(None, [task.patient, what])), error)
+                self.record.fail(task.stage, ", ".join(filter(None, [task.patient, what])), error, trace)
+
+
+def _is_in_doubt(task: Task, failure: Failure) -> bool:
+    """A conversion computes features too."""
+    return not failure.is_certain or len(task.due) > 1 or task.stage == "convert"
 
 
 def _doing(task: Task, name: str, schedule: Schedule) -> str:

@@ -11,7 +11,7 @@ from seizdask.corpora.model import Note
 from seizdask.corpora.tables import notes_table, patients_table
 from seizdask.evaluation.summary_of_contacts import STATEMENT
 from seizdask.pipeline.wanted import Wanted
-from seizdask.store import files
+from seizdask.store import files, sealed
 from seizdask.store.cache import ResultCache, read_result
 
 _FINDINGS = ["kind", "rms_uv", "frontal_share", "slow_share", "kurtosis", "spectral_slope"]
@@ -37,7 +37,7 @@ def save_descriptions(wanted: Wanted, cache: ResultCache, unreadable: Iterable[N
         "quality": QUALITY.frame([row for rows in summaries for row in rows]),
     }
     for name, table in tables.items():
-        files.write_if_changed(folder.table(name), files.parquet_bytes(table))
+        files.write_if_changed(folder.table(name), sealed.parquet_bytes(table))
     return tables
 
 

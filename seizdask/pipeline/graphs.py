@@ -5,14 +5,20 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
+import logging
 import queue
+import time
+import traceback
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from seizdask.cluster.executing import Executing, executing, restart_worker, stack_of
 from seizdask.cluster.preflight import Preflight, UnfitWorker
 from seizdask.cluster.workers import LOOK_EVERY_S, Workers, cannot_load, scheduler_gone
-from seizdask.errors import PartsFailed, RunStopped
+from seizdask.errors import Damaged, PartsFailed, RunStopped
 from seizdask.pipeline.tasks import Task, Work
 from seizdask.plugins import described
 from seizdask.store.paths import is_disk_full
@@ -24,12 +30,20 @@ if TYPE_CHECKING:
 _MOST_IN_A_GRAPH = 200
 _LEAST_IN_FLIGHT = 400
 _IN_FLIGHT_PER_THREAD = 32
-_DIED = "its worker died each time it was tried, most likely for lack of memory. Raise cluster.memory."
+_LEAST_OVERDUE_S = 300.0
+_TIMES_THE_ESTIMATE = 20
+
+log = logging.getLogger("seizdask")
 
 
-class Failure(NamedTuple):
-    error: str  # of the whole task
-    parts: dict[str, str]  # or else of each file or feature that failed
+@dataclass(frozen=True)
+class Failure:
+    error: str = ""  # of the whole task
+    parts: dict[str, str] = field(default_factory=dict)  # or else of each file or feature that failed
+    tracebacks: dict[str, str] = field(default_factory=dict)  # by part, and under "" the whole task's
+    damaged: tuple[Path, ...] = ()  # the study's files that it could not read, which is no fault of its own
+    took_worker: bool = False  # it died or was stopped, so nothing tells which part is to blame
+    is_certain: bool = True  # or else another task on that worker may be
 
 
 class _TaskFailed(Exception):
@@ -54,12 +68,20 @@ def _attempt(key: object, work: Work, preflight: Preflight, workspace: Workspace
         # When a worker is lost, Dask runs again the finished tasks whose results it held. Ours are in the study.
         if workspace.force or not work.is_done(workspace.folder):
             work.run(workspace)
-    except PartsFailed as error:
-        raise _TaskFailed(key, Failure("", error.errors)) from error
     except Exception as error:
         if _stops_the_run(error):
             raise
-        raise _TaskFailed(key, Failure(described(error), {})) from error
+        raise _TaskFailed(key, _failure(error)) from error
+
+
+def _failure(error: BaseException) -> Failure:
+    if isinstance(error, PartsFailed):
+        return Failure(parts=error.errors, tracebacks=error.tracebacks)
+    cause: BaseException | None = error
+    while cause and not isinstance(cause, Damaged):  # a library or a plug-in may have wrapped it
+        cause = cause.__cause__ or cause.__context__
+    damaged = cause.paths if isinstance(cause, Damaged) else ()
+    return Failure(described(error), {}, {"": "".join(traceback.format_exception(error))}, damaged)
 
 
 class Graphs:
@@ -72,21 +94,23 @@ class Graphs:
         self._finished = queue.SimpleQueue[Task]()
         self._spoilt: set[Task] = set()  # those that failed, and those that need them
         self._positions = itertools.count()
+        self._looked_at, self._named = time.monotonic(), set[Task]()
         self.most_in_flight = 0
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Failure | None]]:
+    def run(self, tasks: Sequence[Task], one_at_a_time: bool = False) -> Iterator[tuple[Task, Failure | None]]:
         """Outcomes in the order in which they come. A task whose need failed has none."""
-        graphs = _graphs(tasks)
+        graphs = ([task] for task in tasks) if one_at_a_time else _graphs(tasks)
         try:
             while True:
                 limit = max(_LEAST_IN_FLIGHT, _IN_FLIGHT_PER_THREAD * self._workers.threads)
-                while len(self._futures) < limit and (graph := next(graphs, None)):
+                while len(self._futures) < (1 if one_at_a_time else limit) and (graph := next(graphs, None)):
                     self._submit(graph)
                 if not self._futures:
                     return
                 self._workers.watch()
                 with contextlib.suppress(queue.Empty):
                     yield from self._outcome(self._finished.get(timeout=LOOK_EVERY_S))
+                yield from self._overdue()
         finally:
             if self._futures:
                 with contextlib.suppress(Exception):  # the scheduler may be what failed
@@ -131,7 +155,10 @@ class Graphs:
     def _outcome(self, task: Task) -> Iterator[tuple[Task, Failure | None]]:
         from distributed import KilledWorker
 
-        future = self._futures.pop(task)
+        from seizdask.cluster.deaths import cause_of_death
+
+        if not (future := self._futures.pop(task, None)):  # it was stopped
+            return
         if future.status == "cancelled":
             raise scheduler_gone()
         error = future.exception() if future.status == "error" else None
@@ -141,11 +168,48 @@ class Graphs:
             return
         self._spoilt.add(task)
         if isinstance(error, KilledWorker):
-            error = _TaskFailed(error.task, Failure(_DIED, {}))
+            if error.task == future.key:
+                cause = cause_of_death(self._workers.client, error.last_worker.address)
+                text = f"its worker died each time it was tried. The last one {cause}"
+                yield task, Failure(text, took_worker=True, is_certain=False)
+            return
         if not isinstance(error, _TaskFailed):
             raise error if _stops_the_run(error) else cannot_load(error)
         if error.key == future.key:
             yield task, error.failure
+
+    def _overdue(self) -> Iterator[tuple[Task, Failure]]:
+        """Name the tasks that are far over their estimates, and stop those over the limit."""
+        limit_s = self._workers.time_limit_s or float("inf")
+        if not self._futures or time.monotonic() - self._looked_at < min(limit_s, _LEAST_OVERDUE_S) / 10:
+            return
+        self._looked_at, tasks = time.monotonic(), {future.key: task for task, future in self._futures.items()}
+        try:
+            running = executing(self._workers.client)
+        except (OSError, RuntimeError, AttributeError):
+            raise scheduler_gone() from None
+        for each in running:
+            if (task := tasks.get(each.key)) is None or task not in self._futures:
+                continue
+            if each.seconds > limit_s:
+                yield task, self._stop(task, each, limit_s)
+            elif each.seconds > max(_LEAST_OVERDUE_S, _TIMES_THE_ESTIMATE * task.cpu_s) and task not in self._named:
+                self._named.add(task)
+                log.warning(
+                    f"Slow: {task} has run for {each.seconds:,.0f} s, against an estimate of {task.cpu_s:,.0f} s. "
+                    "If it hangs, set cluster.time_limit, and the rest of the job will finish without it."
+                )
+
+    def _stop(self, task: Task, running: Executing, limit_s: float) -> Failure:
+        client, stack = self._workers.client, stack_of(self._workers.client, running)
+        self._spoilt.add(task)
+        for other in self._futures:  # each comes after its needs
+            if not self._spoilt.isdisjoint(other.needs):
+                self._spoilt.add(other)
+        client.cancel([self._futures.pop(each) for each in self._futures.keys() & self._spoilt])
+        restart_worker(client, running)
+        text = f"it was stopped after {limit_s:g} s, which is cluster.time_limit. Mend what hangs, or raise that."
+        return Failure(text, {}, {"": stack}, took_worker=True, is_certain=running.is_certain)
 
 
 def _graphs(tasks: Sequence[Task]) -> Iterator[list[Task]]:

@@ -20,7 +20,7 @@ from seizdask.keys import key_of
 from seizdask.pipeline.schedule import Attempt, Schedule
 from seizdask.schema import VERSION
 from seizdask.store import files, results
-from seizdask.store.cache import read_result
+from seizdask.store.cache import read_results
 from seizdask.store.lock import Lease
 from seizdask.store.paths import safe_name
 from seizdask.store.results import KeptFile, Results
@@ -34,7 +34,7 @@ def publish(schedule: Schedule, descriptions: dict[str, pd.DataFrame], attempt: 
     key = key_of(VERSION, job.resolved, keys, searches.unscored, failed, described, schedule.gone)
     if results.is_published(folder, key) and not attempt.force and attempt.computed.isdisjoint(keys):
         return
-    found = {key: read_result(folder, key) for key in keys if key not in failed}
+    found = read_results(folder, (key for key in keys if key not in failed))
     tables = result_tables(job.experiments, searches, found, failed, survey.corpus.person)
     tables["seizures"] = ledger(job.experiments, survey.histories, survey.seizures)
     tables["quality"] = descriptions["quality"]

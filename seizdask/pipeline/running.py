@@ -5,13 +5,15 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from seizdask.cluster.preflight import Preflight, versions
 from seizdask.cluster.workers import Workers
 from seizdask.corpora.tables import size_of
-from seizdask.errors import RunStopped, SeizdaskError, counted
+from seizdask.errors import Damaged, RunStopped, SeizdaskError, counted, listing
 from seizdask.job.load import Job, load_job
 from seizdask.pipeline.computing import Computation
 from seizdask.pipeline.plan_text import set_aside_text
@@ -22,8 +24,10 @@ from seizdask.pipeline.survey import Survey
 from seizdask.progress import messages_shown
 from seizdask.report.plain_text import remarks_on_many
 from seizdask.report.summary import gone_text
+from seizdask.store.damage import mark_stale
 from seizdask.store.lock import holding
 from seizdask.store.paths import is_disk_full, is_remote, storage_errors
+from seizdask.store.results import flawed_results
 from seizdask.store.state import create, read_state, take_over
 from seizdask.store.workspace import Workspace
 from seizdask.study.core import Study, open_study
@@ -108,14 +112,42 @@ def _run_recorded(survey: Survey, workspace: Workspace, client: Client | None, u
     logs = Path.cwd() / "seizdask-logs" if is_remote(folder.root) else folder.runs / "logs"
     try:
         take_over(folder, state)
-        with contextlib.ExitStack() as cleanup:
-            workers = Workers(job.cluster, client, preflight, logs, cleanup)
-            schedule, tables = Computation(workspace, workers, record, attempt).run(schedule)
-        if not until:
-            publish(schedule, tables, attempt, workspace.lease)
+        record.mend([*schedule.arrangement.damaged, *(() if until else flawed_results(folder))])
+        _finish(schedule, partial(Workers, job.cluster, client, preflight, logs), workspace, record, attempt)
     except BaseException as error:
         with contextlib.suppress(OSError, SeizdaskError):  # a full disk takes no record either
             workspace.lease.check()
             record.write("stopped" if isinstance(error, Exception) else "interrupted", str(error))
         raise
     record.write("partial" if record.failures else "ok")
+
+
+def _finish(
+    schedule: Schedule,
+    start_workers: Callable[[contextlib.ExitStack], Workers],
+    workspace: Workspace,
+    record: RunRecord,
+    attempt: Attempt,
+) -> None:
+    """Compute and publish. Whatever is met damaged on the way is marked stale, and the job is planned again."""
+    survey, folder = schedule.survey, workspace.folder
+    with contextlib.ExitStack() as cleanup:
+        workers = start_workers(cleanup)
+        while True:
+            try:
+                schedule, tables = Computation(workspace, workers, record, attempt).run(schedule)
+                cleanup.close()  # the report needs no workers
+                workers = start_workers(cleanup)
+                if not attempt.until:
+                    publish(schedule, tables, attempt, workspace.lease)
+                return
+            except Damaged as error:
+                if not (new := [path for path in error.paths if path not in attempt.setbacks.damaged]):
+                    raise RunStopped(
+                        f"{listing(error.paths, 3)}: damaged again, just after it was written. Check the disk."
+                    ) from None
+                attempt.setbacks.damaged.update(new)
+                record.mend(new)
+                workspace.lease.check()
+                mark_stale(folder, state := read_state(folder), new)
+                schedule = Schedule(survey, state, attempt)

@@ -51,6 +51,7 @@ class Schedule:
             self.arrangement,
             self.cache,
             attempt.setbacks.failed,
+            attempt.setbacks.suspects,
             attempt.force,
             attempt.computed,
             attempt.until != "convert",

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol, cast
 
+from seizdask.errors import Damaged, listing
 from seizdask.evaluation.search import Search
 from seizdask.features.compute import Request, needed
 from seizdask.features.conversion import Conversion
@@ -65,6 +66,15 @@ class Task:
     def cpu_s(self) -> float:
         return sum(output.cost.cpu_s for output in self.outputs)
 
+    @property
+    def due(self) -> list[Output]:
+        return [output for output in self.outputs if output.why]
+
+    def __str__(self) -> str:
+        names = f"computing {listing(output.name for output in self.due)}" if self.stage == "features" else self.stage
+        detail = f"part {self.detail}" if isinstance(self.detail, int) else self.detail
+        return ", ".join(filter(None, [names * (self.stage != "searches"), self.patient, detail]))
+
 
 @dataclass(frozen=True)
 class Finished:
@@ -73,6 +83,7 @@ class Finished:
     arrangement: Arrangement
     cache: ResultCache
     failed: Collection[str]  # the keys that failed in this run, which are not tried again
+    suspects: Collection[str]  # the keys that share a task with no other
     forced: bool
     computed: Collection[str]  # the keys that this run has made
     extracts: bool  # whether this run goes on past conversion
@@ -93,7 +104,10 @@ class Finished:
         if not self.has_result(search.key):
             return False
         # A final model may rightly be absent, for want of windows to train on.
-        return self.has_fit(search) or not (search.tested or read_result(self.cache.folder, search.key)["digest"])
+        try:
+            return self.has_fit(search) or not (search.tested or read_result(self.cache.folder, search.key)["digest"])
+        except Damaged:
+            return False
 
 
 class _PatientTasks:
@@ -151,7 +165,7 @@ class _PatientTasks:
     def _along_with_conversion(self, shard: int) -> list[str]:
         """The features that can be computed from a shard's samples as it is converted."""
         finished = self._finished
-        if not finished.extracts or finished.forced or finished.failed:
+        if not finished.extracts or finished.forced or finished.failed or finished.suspects:
             return []
         names = [name for name, _, there, _ in self._units.get((shard, self._signal.shard_samples), ()) if not there]
         return [] if shard in self._for_ica and self._ica_keys(names) else names
@@ -198,8 +212,10 @@ class _PatientTasks:
                 )
                 for name, key, there, cost in units
             ]
-            names = [output.name for output in outputs if output.why]
-            yield self._task("features", i, outputs, self._read_for(names, i), partial(self._extraction, names, i))
+            apart = any(output.key in self._finished.suspects for output in outputs)
+            for own in [[output] for output in outputs] if apart else [outputs]:
+                names = [output.name for output in own if output.why]
+                yield self._task("features", i, own, self._read_for(names, i), partial(self._extraction, names, i))
         self._units.clear()  # a plan of 50,000 hours would hold them all
 
     def _request(self, name: str, shard: int) -> Request:

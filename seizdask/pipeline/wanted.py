@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 from seizdask.corpora.channel_space import absent_channels, intracranial_patients
 from seizdask.evaluation.experiments import Searches
@@ -31,6 +32,8 @@ class Setbacks:
 
     unreadable: dict[tuple[str, int], set[str]] = field(default_factory=dict)  # files, by patient and shard
     failed: dict[str, str] = field(default_factory=dict)  # why, by the key of what could not be made
+    suspects: set[str] = field(default_factory=set)  # keys whose worker was lost, which are tried again one by one
+    damaged: set[Path] = field(default_factory=set)  # the study's files that have been marked stale
 
 
 class Wanted:

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from seizdask.errors import SeizdaskError
 from seizdask.store import files
 from seizdask.store.arrays import Layout, Unit, metadata_files, read_marks, set_complete, stored_attrs
 from seizdask.store.catalog import Catalog, Claims, Contents
 from seizdask.store.folder import StudyFolder
+from seizdask.store.metadata import damaged_metadata, forget_metadata, write_metadata
 
 
 def _aside_name(key: str, variable: str) -> str:
@@ -51,6 +53,7 @@ class Arrangement:
     ) -> None:
         self._folder, self._catalog, self._claims, self._force = folder, catalog, claims, force
         self._rows = {patient: row for row, patient in enumerate(catalog.patients)}
+        self.damaged: list[Path] = []  # as far as shows without reading any values
         found = (self._look_at(name, layouts.get(name)) for name in dict.fromkeys([*layouts, *catalog.stores]))
         self._stores = {store.name: store for store in found if store}
         self._aside = files.list_files(folder.aside)
@@ -64,9 +67,11 @@ class Arrangement:
     def _look_at(self, name: str, layout: Layout | None) -> _Store | None:
         folder, path = self._folder, self._folder.root / name
         present, attrs = files.list_files(path), stored_attrs(path)
-        if path.is_file() or (
-            present & {"zarr.json", ".zgroup", ".zarray"} and not (name in self._catalog.stores and "layout" in attrs)
-        ):
+        # Damage can take either of these attributes, or leave none. A store of the user's has other arrays.
+        is_ours = name in self._catalog.stores and bool(
+            attrs.keys() & {"layout", "format_version"} or (not attrs and self._has_our_arrays(name, present))
+        )
+        if path.is_file() or (present & {"zarr.json", ".zgroup", ".zarray"} and not is_ours):
             if layout:
                 raise SeizdaskError(
                     f"{path} was not written by this study's jobs, and is left alone. Move it, or give the job's "
@@ -80,7 +85,10 @@ class Arrangement:
             layout = layout.for_patients({p: contacts[p] for each in claimed for p in each.units if p in contacts})
         store = _Store(name, self._catalog.stores.get(name, Contents()), layout, dropped=not claimed)
         marks = files.list_files(folder.marks(name))
-        store.whole = {u: key for u, key in read_marks(marks).items() if self._is_whole(store, u, present)}
+        sizes = files.sizes(path, present)
+        marked = read_marks(marks) if store.contents.variables else {}
+        store.whole = {u: key for u, key in marked.items() if all(map(sizes.get, store.files(u).values()))}
+        self.damaged += [path / file for u in marked for file in store.files(u).values() if sizes.get(file) == 0]
         others = self._place_claims(store)
         store.leaving = {unit: key for unit, key in store.whole.items() if store.wanted.get(unit) != key}
         store.stray_marks = marks - {unit.mark(key) for unit, key in store.whole.items()}
@@ -94,12 +102,14 @@ class Arrangement:
                 store.metadata.add(file)
         if layout:
             described = store.metadata.issuperset(f"{array}/zarr.json" for array in arrays)
-            store.outdated = not described or attrs.get("layout") != layout.key(self._catalog.patients)
+            self.damaged += (flawed := damaged_metadata(folder, name)) or ()
+            store.outdated = not described or flawed != [] or attrs.get("layout") != layout.key(self._catalog.patients)
         return self._unless_linked(store)
 
-    @staticmethod
-    def _is_whole(store: _Store, unit: Unit, present: set[str]) -> bool:
-        return bool(store.contents.variables) and present.issuperset(store.files(unit).values())
+    def _has_our_arrays(self, name: str, present: set[str]) -> bool:
+        ours = present.issuperset(f"{variable}/zarr.json" for variable in self._catalog.stores[name].variables)
+        root = files.read_json(self._folder.root / name / "zarr.json")
+        return ours and not (isinstance(root, dict) and "attributes" in root)
 
     def _place_claims(self, store: _Store) -> set[Unit]:
         """Fill in `wanted`, and give the units that are there for other jobs. This job decides for its patients."""
@@ -166,6 +176,7 @@ class Arrangement:
                 files.remove(marks, [unit.mark(key)])
                 files.remove(path, store.files(unit).values())
             if store.dropped or (store.layout and store.layout.contents != store.contents):
+                forget_metadata(folder, store.name)
                 files.remove(path, sorted(store.metadata, key=lambda name: name != "zarr.json"))
                 store.metadata = set()
 
@@ -182,9 +193,9 @@ class Arrangement:
             path, store.contents = folder.root / store.name, stores[store.name]
             if store.layout and store.outdated:
                 metadata = metadata_files(store.layout, catalog.patients, catalog.checksums)
+                forget_metadata(folder, store.name)
                 files.remove(path, store.metadata - set(metadata))
-                for name in sorted(metadata, key=lambda name: name == "zarr.json"):
-                    files.write_bytes(path / name, metadata[name])
+                write_metadata(folder, store.name, metadata)
             for unit, key in store.returning.items():
                 for variable, file in store.files(unit).items():
                     files.copy(folder.aside / _aside_name(key, variable), path / file)

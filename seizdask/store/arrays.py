@@ -98,15 +98,18 @@ class Layout:
 def open_array(path: Path) -> Any:
     import zarr
 
-    return zarr.open_array(zarr_location(path), mode="r", zarr_format=3, storage_options=storage_options(path))
+    from seizdask.store.checked import CheckedStore
+
+    store = CheckedStore(path.parent)
+    array = zarr.open_array(store, path=path.name, mode="r", zarr_format=3)
+    if array.ndim > 1:
+        store.variables = frozenset([path.name])
+        store.checksums = any(isinstance(codec, zarr.codecs.Crc32cCodec) for codec in array.compressors)
+    return array
 
 
 def zarr_location(path: Path) -> Any:
     return str(path) if is_remote(path) else Path(path)
-
-
-def storage_options(path: Path) -> dict[str, Any] | None:
-    return {"use_listings_cache": False} if is_remote(path) else None
 
 
 @dataclass(frozen=True)
@@ -142,13 +145,14 @@ class UnitWriter:
 
 def set_complete(path: Path, complete: bool) -> None:
     root = files.read_json(path / "zarr.json")
-    if root and root["attributes"].get("complete") != complete:
+    if root and root.get("attributes", {"complete": complete}).get("complete") != complete:
         root["attributes"]["complete"] = complete
         files.write_json(path / "zarr.json", root)
 
 
 def stored_attrs(path: Path) -> dict[str, Any]:
-    return (files.read_json(path / "zarr.json") or {}).get("attributes", {})
+    root = files.read_json(path / "zarr.json")
+    return root.get("attributes", {}) if isinstance(root, dict) else {}
 
 
 def metadata_files(layout: Layout, patients: tuple[str, ...], checksums: bool) -> dict[str, bytes]:

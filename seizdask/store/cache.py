@@ -1,9 +1,12 @@
 """The small results that tasks have left in a study. Each file is named by its key."""
 
-from collections.abc import Collection
+import json
+from collections.abc import Collection, Iterable
+from pathlib import Path
 from typing import Any
 
-from seizdask.store import files
+from seizdask.errors import Damaged
+from seizdask.store import files, sealed
 from seizdask.store.folder import StudyFolder
 
 
@@ -12,7 +15,22 @@ def key_of_file(name: str) -> str:
 
 
 def read_result(folder: StudyFolder, key: str) -> Any:
-    return files.read_json(folder.kept / f"{key}.json")
+    """None if it is absent."""
+    stored = json.loads(sealed.read(folder.kept / f"{key}.json") or b"null")
+    return stored["result"] if isinstance(stored, dict) and "result" in stored else stored  # format 1 has it bare
+
+
+def read_results(folder: StudyFolder, keys: Iterable[str]) -> dict[str, Any]:
+    """All that are damaged are named at once."""
+    found, damaged = {}, list[Path]()
+    for key in keys:
+        try:
+            found[key] = read_result(folder, key)
+        except Damaged as error:
+            damaged += error.paths
+    if damaged:
+        raise Damaged(*damaged)
+    return found
 
 
 class ResultCache:

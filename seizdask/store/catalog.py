@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from seizdask.errors import SeizdaskError
+from seizdask.errors import Damaged, SeizdaskError
 from seizdask.schema import FORMAT_VERSION
-from seizdask.store import files
+from seizdask.store import sealed
 from seizdask.store.folder import STUDY_KIND, StudyFolder
 
 UnitKeys = dict[str, dict[int, str]]  # by patient and shard
@@ -37,7 +37,7 @@ class Catalog:
 
     @classmethod
     def read(cls, folder: StudyFolder) -> Catalog:
-        stored = files.read_json(folder.catalog)
+        stored = json.loads(sealed.read_either(folder.catalog) or b"null")
         stores = {
             name: Contents(entry["variables"], tuple(entry["coordinates"])) for name, entry in stored["stores"].items()
         }
@@ -60,7 +60,7 @@ class Catalog:
             "same_plugins": self.same_plugins,
             "contacts": {patient: self.contacts[patient] for patient in self.patients if patient in self.contacts},
         }
-        files.write_if_changed(folder.catalog, files.json_bytes(content))
+        sealed.write_twice(folder.catalog, sealed.json_bytes(content))
 
     def with_patients(self, patients: list[str]) -> Catalog:
         """A patient keeps their row, and a new one takes the next."""
@@ -101,8 +101,10 @@ class Claim:
         return set(self.kept).union(*units)
 
     @classmethod
-    def parse(cls, data: bytes, folder: StudyFolder) -> Claim:
+    def read(cls, folder: StudyFolder) -> Claim | None:
         try:
+            if (data := sealed.read_either(folder.claim)) is None:
+                return None
             stored = json.loads(data)
             stores = {
                 name: StoreClaim(
@@ -115,7 +117,7 @@ class Claim:
             space = Space(tuple(stored["channels"]), stored["rate_hz"], stored["simulated"])
             about = {name: stored[name] for name in ("request", "origin", "seen", "facts")}
             return cls(space, stores, tuple(stored["kept"]), **about)
-        except (AttributeError, KeyError, TypeError, ValueError):
+        except (Damaged, AttributeError, KeyError, TypeError, ValueError):
             raise SeizdaskError(
                 f"{folder.claim} is damaged. Delete it and run that job again: nothing finished is computed twice."
             ) from None
@@ -135,12 +137,11 @@ class Claim:
             "seen": self.seen,
             "facts": self.facts,
         }
-        files.write_if_changed(folder.claim, json.dumps(content, separators=(",", ":")).encode())
+        sealed.write_twice(folder.claim, sealed.json_bytes(content, compact=True))
 
 
 Claims = dict[str | None, Claim]  # by the job's name
 
 
 def read_claims(folder: StudyFolder) -> Claims:
-    homes = [StudyFolder(folder.root, job) for job in (None, *files.names_in(folder.root / "jobs"))]
-    return {home.job: Claim.parse(data, home) for home in homes if (data := files.read_if_there(home.claim))}
+    return {home.job: claim for home in folder.homes() if (claim := Claim.read(home))}

@@ -1,14 +1,15 @@
-"""File operations that leave no half-written file, on a disk or on S3."""
+"""File operations that leave no half-written file, on a disk or on S3. Each is on the disk when it returns."""
 
 import contextlib
+import errno
 import hashlib
-import io
+import itertools
 import json
 import os
 import re
 import shutil
 import uuid
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +18,44 @@ from seizdask.store.paths import is_remote, s3_of
 _PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial$")
 
 
+def _sync(path: Path) -> None:
+    """A file's bytes, or a folder's names."""
+    if os.name == "nt":  # Windows opens no folder, and syncs only what is open for writing
+        return
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in {errno.EINVAL, errno.ENOTSUP}:  # some file systems cannot
+            raise
+    finally:
+        os.close(descriptor)
+
+
+@contextlib.contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """Gives a file to write, which then takes the path's place."""
+    new_folders = list(itertools.takewhile(lambda folder: not folder.is_dir(), path.parents))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        yield partial
+        is_mark = not partial.stat().st_size  # to lose one costs only its unit's time
+        if not is_mark:
+            _sync(partial)
+        partial.replace(path)
+        for changed in () if is_mark else (path, *new_folders):
+            _sync(changed.parent)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 def write_bytes(path: Path, data: bytes | memoryview) -> None:
     if is_remote(path):
         s3_of(path).pipe_file(str(path), bytes(data))
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
+    with _replacing(path) as partial:
         partial.write_bytes(data)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def write_if_changed(path: Path, data: bytes) -> None:
@@ -49,24 +77,6 @@ def read_json(path: Path) -> Any:
         return json.loads(read_if_there(path) or b"")
     except ValueError:
         return None
-
-
-def parquet_bytes(table: Any, attached: object = None) -> bytes:
-    """`attached` is plain data that goes into the file's footer."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    arrow, buffer = pa.Table.from_pandas(table, preserve_index=False), io.BytesIO()
-    if attached is not None:
-        arrow = arrow.replace_schema_metadata(arrow.schema.metadata | {b"seizdask": json_bytes(attached)})
-    pq.write_table(arrow, buffer, compression="zstd")
-    return buffer.getvalue()
-
-
-def parquet_attachment(data: bytes) -> Any:
-    import pyarrow.parquet as pq
-
-    return json.loads(pq.read_schema(io.BytesIO(data)).metadata[b"seizdask"])
 
 
 def read_if_there(path: Path) -> bytes | None:
@@ -111,6 +121,18 @@ def sizes(folder: Path, names: Collection[str]) -> dict[str, int]:
     return {name: found.get(name, 0) for name in names}
 
 
+def disk_used(folder: Path) -> int:
+    """In bytes. A file with two names counts once."""
+    if is_remote(folder):
+        return sum(_remote_sizes(folder).values())
+    found = {}
+    for name in list_files(folder):
+        with contextlib.suppress(FileNotFoundError):
+            status = (folder / name).lstat()
+            found[status.st_dev, status.st_ino] = status.st_size
+    return sum(found.values())
+
+
 def is_partial(name: str) -> bool:
     """Whether this is what a killed write leaves behind."""
     return bool(_PARTIAL.search(name))
@@ -126,8 +148,13 @@ def remove(folder: Path, names: Iterable[str]) -> None:
         (folder / name).unlink(missing_ok=True)
         parents.update(Path(name).parents)
     for parent in sorted(parents, key=lambda path: -len(path.parts)):
-        with contextlib.suppress(OSError):  # it is not empty
+        try:
             (folder / parent).rmdir()
+        except OSError:  # it is not empty. A mark that came back after a power cut would vouch for another file
+            with contextlib.suppress(FileNotFoundError):
+                _sync(folder / parent)
+    if parents and not folder.exists() and folder.parent.exists():
+        _sync(folder.parent)
 
 
 def remove_all(folder: Path) -> None:
@@ -145,13 +172,8 @@ def copy(source: Path, target: Path) -> None:
     if is_remote(source):
         s3_of(source).cp_file(str(source), str(target))
         return
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
+    with _replacing(target) as partial:
         try:
             partial.hardlink_to(source)
         except OSError:
             shutil.copyfile(source, partial)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from seizdask.errors import SeizdaskError, listing
+from seizdask.errors import Damaged, SeizdaskError, listing
 from seizdask.schema import FORMAT_VERSION
-from seizdask.store import files
-from seizdask.store.paths import is_remote, s3_of
+from seizdask.store import files, sealed
+from seizdask.store.paths import is_remote, locate, s3_of
 
 # A store is named by its path in the study.
 CORPUS = "corpus.zarr"
+DESCRIPTIONS = ("recordings", "seizures", "patients", "notes", "quality", "cleaning")  # the files of tables/
 STUDY_KIND = "seizdask study"
 _IGNORED = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".ipynb_checkpoints"}
 
@@ -37,6 +39,10 @@ class StudyFolder:
         """Where this job's results, models, report, tables and records are."""
         return self.root / "jobs" / self.job if self.job else self.root
 
+    def homes(self) -> list[StudyFolder]:
+        """The study as each job that it may have sees it."""
+        return [StudyFolder(self.root, job) for job in (None, *files.names_in(self.root / "jobs"))]
+
     def table(self, name: str) -> Path:
         return self.home / "tables" / f"{name}.parquet"
 
@@ -60,6 +66,10 @@ class StudyFolder:
     def marks(self, store: str) -> Path:
         return self.work / "marks" / ("corpus" if store == CORPUS else PurePosixPath(store).name)
 
+    def digests(self, store: str) -> Path:
+        """Of the store's metadata."""
+        return self.work / "digests" / f"{self.marks(store).name}.json"
+
     @property
     def aside(self) -> Path:
         """Signal and feature values that are in no store at present, named by their keys."""
@@ -75,7 +85,12 @@ class StudyFolder:
 
     def format_version(self) -> int | None:
         """None if this is not a study."""
-        marker = files.read_json(self.catalog)
+        try:
+            marker = json.loads(sealed.read_either(self.catalog) or b"null")
+        except Damaged:
+            if not (self.work / "marks").is_dir():
+                return None
+            raise SeizdaskError(f"{self.catalog} is damaged, and work/ has no sound copy. Restore it.") from None
         if not (isinstance(marker, dict) and marker.get("kind") == STUDY_KIND):
             return None
         if marker.get("format_version") not in range(1, FORMAT_VERSION + 1):
@@ -98,8 +113,10 @@ class StudyFolder:
             raise SeizdaskError(
                 f"output: {self.root} is not a study, and holds {listing(foreign, 3)}. Name a new or empty folder."
             )
-        own = [self.home / name for name in ("tables", "results", "models", "runs/logs", "work/staged")]
-        self.refuse_links([self.work / "marks", self.aside, self.kept, *own])
+        own = [self.home / name for name in ("tables", "results", "models", "runs/logs", "work/staged", "work/spare")]
+        self.refuse_links(
+            [self.work / "marks", self.work / "digests", self.work / "spare", self.aside, self.kept, *own]
+        )
 
     def link_among(self, folders: Iterable[Path]) -> Path | None:
         """The first link on the way from the study's root to any of these folders."""
@@ -118,3 +135,15 @@ class StudyFolder:
                 f"{link} is a link, and seizdask changes nothing through one. Replace it with the folder itself, or "
                 "remove it. To keep a study on another disk, move all of it."
             )
+
+
+def study_at(path: object, job: str | None = None) -> StudyFolder:
+    """The path of a named job's folder does as well."""
+    root = locate(str(path))
+    is_home = root.parent.name == "jobs" and not job and not StudyFolder(root).format_version()
+    if is_home and StudyFolder(root.parent.parent).format_version():
+        root, job = root.parent.parent, root.name
+    if not StudyFolder(root).format_version():
+        inside = " Did you mean the folder `study` in it?" if (root / "study" / "study.json").exists() else ""
+        raise SeizdaskError(f"{root} is not a study. Give the `output` of a job that has been run.{inside}")
+    return StudyFolder(root, job)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from zarr.abc.store import Store
-from zarr.storage import FsspecStore, LocalStore
-
-from seizdask.errors import StudyChanged
-from seizdask.store.arrays import Unit, storage_options
+from seizdask.errors import Damaged, StudyChanged
+from seizdask.store.arrays import Unit
+from seizdask.store.checked import CheckedStore
 from seizdask.store.paths import is_remote
 
 
@@ -22,7 +21,6 @@ class Expected:
 
     study: Path
     marks: Path
-    variables: frozenset[str]
     rows: list[int] = field(default_factory=list)  # the store's row for each of the reader's
     keys: dict[Unit, str] | None = None  # None for a study that was copied without its marks
     unfinished: frozenset[Unit] = frozenset()  # these read as NaN until they are computed
@@ -33,40 +31,32 @@ class Expected:
         return (self.marks / unit.mark(self.keys[unit])).exists()
 
 
-class GuardedStore(Store):
-    """A unit's mark goes before its files do. So a file that is read while the mark stands is the right one.
+class GuardedStore(CheckedStore):
+    """A unit's mark goes before its files do. So a file that is read while the mark stands is the right one."""
 
-    This is no WrapperStore, which would pass Zarr's other ways of reading straight on. Here all go through `get`.
-    """
-
-    supports_writes = supports_deletes = False
-    supports_listing = True
-
-    def __init__(self, path: Path, expected: Expected) -> None:
-        super().__init__(read_only=True)
+    def __init__(self, path: Path, variables: frozenset[str], checksums: bool, expected: Expected) -> None:
+        super().__init__(path, variables, checksums)
         self.expected = expected
-        self._store: Store = (
-            FsspecStore.from_url(str(path), storage_options(path), read_only=True)
-            if is_remote(path)
-            else LocalStore(path, read_only=True)
-        )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, GuardedStore) and (self._store, self.expected) == (other._store, other.expected)
-
-    def __str__(self) -> str:
-        return str(self._store)
+        return isinstance(other, GuardedStore) and super().__eq__(other) and self.expected == other.expected
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        if not self.is_of_a_unit(key):
+            return await super().get(key, prototype, byte_range)
         expected, parts = self.expected, key.split("/")
-        if parts[0] not in expected.variables or parts[1:2] != ["c"]:
-            return await self._store.get(key, prototype, byte_range)
         unit = Unit(expected.rows[int(parts[2])], int(parts[-1]))
         if expected.keys is not None and unit not in expected.keys:
             return None
         if await self._ask(expected.holds, unit):
-            found = await self._store.get("/".join([*parts[:2], str(unit.row), *parts[3:]]), prototype, byte_range)
+            file, found = "/".join([*parts[:2], str(unit.row), *parts[3:]]), None
+            is_damaged = True
+            with contextlib.suppress(Damaged):  # unless a run has replaced it between two reads
+                found = await super().get(file, prototype, byte_range)
+                is_damaged = found is None and expected.keys is not None
             if await self._ask(expected.holds, unit):
+                if is_damaged:
+                    raise Damaged(self.path / file)
                 return found
         elif unit in expected.unfinished:
             return None
@@ -74,24 +64,3 @@ class GuardedStore(Store):
 
     async def _ask(self, question: Callable[[Unit], bool], unit: Unit) -> bool:
         return await asyncio.to_thread(question, unit) if is_remote(self.expected.marks) else question(unit)
-
-    async def get_partial_values(self, prototype: Any, key_ranges: Any) -> Any:
-        return [await self.get(key, prototype, byte_range) for key, byte_range in key_ranges]
-
-    async def exists(self, key: str) -> bool:
-        return await self._store.exists(key)
-
-    async def set(self, key: str, value: Any) -> None:
-        self._check_writable()
-
-    async def delete(self, key: str) -> None:
-        self._check_writable()
-
-    def list(self) -> AsyncIterator[str]:
-        return self._store.list()
-
-    def list_prefix(self, prefix: str) -> AsyncIterator[str]:
-        return self._store.list_prefix(prefix)
-
-    def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        return self._store.list_dir(prefix)

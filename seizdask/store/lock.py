@@ -69,6 +69,15 @@ def holding(folder: StudyFolder) -> Iterator[Lease]:
                 files.remove(folder.work, [lease.path.name])
 
 
+def is_running(folder: StudyFolder, host: str | None, pid: int | None) -> bool:
+    """Whether that process holds the study. To know that one on another machine has died takes a minute."""
+    slot = _Slot(folder.work / "lease.json")
+    holder = slot.read()
+    if not holder or (pid and (holder["host"], holder["pid"]) != (host, pid)):  # format 1 recorded no process
+        return False
+    return not _is_dead(holder, False) and not _lapses(slot, holder)
+
+
 @contextlib.contextmanager
 def _system_lock(folder: StudyFolder, lease: Lease) -> Iterator[bool]:
     lock = None
@@ -130,8 +139,9 @@ def _renew(slot: _Slot, me: dict[str, Any], stop: threading.Event) -> None:
     while not stop.wait(RENEW_S):
         me = me | {"beat": me["beat"] + 1}
         with contextlib.suppress(Exception):  # the next beat tries again, and a write would report the fault
-            if (slot.read() or {}).get("token") != me["token"] or not slot.replace(me):
+            if (slot.read() or {}).get("token") != me["token"]:
                 return
+            slot.replace(me)
 
 
 def _held(folder: StudyFolder, holder: dict[str, Any] | None) -> SeizdaskError:
@@ -166,7 +176,7 @@ class _Slot:
                 "put_object", Bucket=bucket, Key=key, Body=json.dumps(content).encode(), **condition
             )
         except OSError:
-            if self.read() is None:
+            if (found := self.read()) is None:
                 raise
-            return False
+            return found == content  # a request that was sent again meets its own first write
         return True

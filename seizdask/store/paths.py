@@ -2,7 +2,9 @@
 
 import contextlib
 import errno
+import functools
 import importlib.util
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,7 +35,26 @@ def locate(text: str | Path, base: Path | None = None) -> Path:
     # Other processes write to the same place, so a remembered listing would go stale. The default
     # read-ahead would fetch 50 MB for every header. A whole file is read in one request, so it is of one version.
     options = {"use_listings_cache": False, "default_block_size": 1 << 16, "max_concurrency": 1}
+    if not _has_credentials(tuple(item for item in os.environ.items() if item[0].startswith("AWS_"))):
+        options["anon"] = True  # a public bucket needs none
     return cast(Path, UPath(f"s3://{url[2].rstrip('/')}", **cast(Any, options)))
+
+
+@functools.cache
+def _has_credentials(settings: object) -> bool:
+    """The search can take seconds, so it is made once for each state of the environment."""
+    import botocore.exceptions
+    import botocore.session
+
+    try:
+        return botocore.session.get_session().get_credentials() is not None
+    except botocore.exceptions.BotoCoreError:  # such as an unknown profile, which the first request reports
+        return True
+
+
+def storage_options(path: Path) -> dict[str, Any] | None:
+    """For a library that opens the path itself."""
+    return dict(cast(Any, path).storage_options) if is_remote(path) else None
 
 
 def is_remote(path: Path) -> bool:

@@ -7,8 +7,9 @@ and copying them into place can be repeated after any crash.
 from __future__ import annotations
 
 import io
+import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -16,9 +17,9 @@ from typing import Any, NamedTuple, cast
 import pandas as pd
 
 from seizdask.columns import Table
-from seizdask.errors import SeizdaskError, StudyChanged
+from seizdask.errors import Damaged, SeizdaskError, StudyChanged
 from seizdask.keys import key_of
-from seizdask.store import files
+from seizdask.store import files, sealed
 from seizdask.store.folder import StudyFolder
 
 _MANIFEST = "manifest.json"
@@ -57,6 +58,7 @@ class Results:
 
     folder: StudyFolder
     paths: Mapping[str, Path]  # by their names under the job's home
+    digests: Mapping[str, str]
     edition: str | None = None  # None while they are being staged
 
     @classmethod
@@ -66,7 +68,10 @@ class Results:
         else:
             manifest = _manifest(folder, "results")
             paths = {name: folder.home / name for name in manifest.get("files", {})}
-        return cls(folder, paths, manifest.get("edition") or manifest.get("key"))
+        return cls(folder, paths, manifest.get("digests", {}), manifest.get("edition") or manifest.get("key"))
+
+    def is_sound(self, name: str, data: bytes | None) -> bool:
+        return _matches(data, self.digests, name)
 
     def read(self, names: Sequence[str]) -> list[bytes]:
         paths = self.paths
@@ -80,7 +85,13 @@ class Results:
             paths = now.paths  # the same edition, which has meanwhile moved into its place
         if None in found:
             raise SeizdaskError(f"{paths[names[found.index(None)]]} is missing. Run the job again to restore it.")
+        if flawed := [name for name, data in zip(names, found, strict=True) if not self.is_sound(name, data)]:
+            raise Damaged(*(paths[name] for name in flawed))
         return cast(list[bytes], found)
+
+
+def _matches(data: bytes | None, digests: Mapping[str, str], name: str) -> bool:
+    return data is not None and (name not in digests or files.digest(data) == digests[name])
 
 
 def publish(
@@ -96,16 +107,24 @@ def publish(
     files.remove_all(staged)
     paths = {name: folder.kept / file.name for name, file in kept.items()}
     digests = {name: file.digest for name, file in kept.items()}
+    earlier = _manifest(folder, "results")
+    in_place = set() if force else earlier.get("sizes", {}).keys() - _flawed(folder, earlier)
+    unchanged = {name for name in in_place & kept.keys() if earlier["digests"][name] == digests[name]}
+    sizes = {name: earlier["sizes"][name] for name in unchanged}
+    for name in kept.keys() - unchanged:
+        if _matches(data := files.read_if_there(paths[name]), digests, name):
+            sizes[name] = len(data or b"")
+    if damaged := sorted(kept.keys() - sizes.keys()):
+        raise Damaged(*(paths[name] for name in damaged))
 
     def stage(name: str, data: bytes) -> None:
-        paths[name], digests[name] = staged / name, files.digest(data)
+        paths[name], digests[name], sizes[name] = staged / name, files.digest(data), len(data)
         files.write_bytes(staged / name, data)
 
     for name, data in contents.items():
         stage(name, data)
     edition = key_of({name: digest for name, digest in digests.items() if name.startswith("results/")})
-    stage("report.html", report(Results(folder, dict(paths))))
-    earlier = _manifest(folder, "results")
+    stage("report.html", report(Results(folder, dict(paths), digests)))
     folder.refuse_links((folder.home / name).parent for name in [*paths, *earlier.get("files", ())])
     manifest = {
         "key": key,
@@ -113,9 +132,10 @@ def publish(
         "files": {name: path.relative_to(folder.root).as_posix() for name, path in paths.items()},
         "digests": digests,
         "replaces": list(earlier.get("files", ())),
-        "unchanged": [name for name in kept if not force and earlier.get("digests", {}).get(name) == digests[name]],
+        "sizes": dict(sorted(sizes.items())),
+        "unchanged": sorted(unchanged),
     }
-    files.write_json(staged / _MANIFEST, manifest)
+    files.write_bytes(staged / _MANIFEST, sealed.json_bytes(manifest))
     finish_publishing(folder)
 
 
@@ -129,13 +149,20 @@ def finish_publishing(folder: StudyFolder) -> None:
             files.copy(folder.root / source, folder.home / name)
     # Only what a run put there is removed: a user's own files beside the results stay.
     files.remove(folder.home, ((earlier & present) | set(filter(files.is_partial, present))) - set(manifest["files"]))
-    files.write_json(folder.home / "results" / _MANIFEST, manifest)
+    files.write_bytes(manifest_of(folder), sealed.json_bytes(manifest))
     files.remove(folder.home / _STAGED, [_MANIFEST])
     files.remove_all(folder.home / _STAGED)
 
 
 def _manifest(folder: StudyFolder, within: str) -> dict[str, Any]:
-    return files.read_json(folder.home / within / _MANIFEST) or {}
+    try:
+        return json.loads(sealed.read(folder.home / within / _MANIFEST) or b"{}")
+    except Damaged:  # the next run publishes anew
+        return {}
+
+
+def manifest_of(folder: StudyFolder) -> Path:
+    return folder.home / "results" / _MANIFEST
 
 
 def _present(folder: StudyFolder) -> set[str]:
@@ -143,6 +170,30 @@ def _present(folder: StudyFolder) -> set[str]:
     return below | ({"report.html"} if (folder.home / "report.html").exists() else set())
 
 
+def _flawed(folder: StudyFolder, manifest: Mapping[str, Any]) -> set[str]:
+    """The files that were found damaged, or have another size now."""
+    expected = manifest.get("sizes", {})
+    sizes = {"report.html": (folder.home / "report.html").stat().st_size} if "report.html" in _present(folder) else {}
+    for top in ("results", "models"):
+        names = [name.partition("/")[2] for name in expected if name.startswith(f"{top}/")]
+        sizes |= {f"{top}/{name}": size for name, size in files.sizes(folder.home / top, names).items()}
+    return {*manifest.get("damaged", ()), *(name for name in expected if sizes.get(name) != expected[name])}
+
+
+def flawed_results(folder: StudyFolder) -> list[Path]:
+    """As far as shows without reading them. Those that are gone do not count."""
+    return [folder.home / name for name in sorted(_flawed(folder, _manifest(folder, "results")) & _present(folder))]
+
+
 def is_published(folder: StudyFolder, key: str) -> bool:
     manifest = _manifest(folder, "results")
-    return manifest.get("key") == key and _present(folder).issuperset(manifest["files"])
+    return manifest.get("key") == key and "sizes" in manifest and not _flawed(folder, manifest)
+
+
+def mark_damaged(folder: StudyFolder, paths: Collection[Path]) -> None:
+    """So that the next run replaces them. A published file shares its bytes with the kept one that it came from."""
+    manifest = _manifest(folder, "results")
+    sources = manifest.get("files", {})
+    if names := {name for name in sources if folder.home / name in paths or folder.root / sources[name] in paths}:
+        manifest["damaged"] = sorted(names.union(manifest.get("damaged", ())))
+        files.write_bytes(manifest_of(folder), sealed.json_bytes(manifest))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from seizdask.errors import SeizdaskError
 from seizdask.keys import key_of
-from seizdask.store import files, results
+from seizdask.store import files, results, sealed
 from seizdask.store.arrays import open_array, read_marks
 from seizdask.store.catalog import Catalog, Claim, Claims, Contents, Space, StoreClaim, UnitKeys, read_claims
 from seizdask.store.folder import CORPUS, StudyFolder, feature_store
@@ -56,6 +56,8 @@ def take_over(folder: StudyFolder, state: StudyState) -> None:
     for job in state.claims:
         results.finish_publishing(StudyFolder(folder.root, job))
     for place in (folder.root, folder.work, folder.kept, folder.home, folder.home / "tables", folder.runs):
+        files.remove_partial(place)
+    for place in (folder.work / "spare", folder.work / "digests", folder.home / "work" / "spare"):
         files.remove_partial(place)
 
 
@@ -111,7 +113,7 @@ def _marked(folder: StudyFolder, store: str) -> UnitKeys:
 
 def _seen(folder: StudyFolder) -> dict[str, dict[str, int]]:
     tables = [files.read_if_there(folder.table(name)) for name in ("recordings", "seizures")]
-    if not (tables[0] and tables[1]):
+    if not (tables[0] and tables[1] and all(sealed.is_sound(folder.table("any"), data or b"") for data in tables)):
         return {}
     return seizures_by_file(pd.read_parquet(io.BytesIO(tables[0])), pd.read_parquet(io.BytesIO(tables[1])))
 

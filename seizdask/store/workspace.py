@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from seizdask.store import files
+from seizdask.store import files, sealed
 from seizdask.store.folder import StudyFolder
 from seizdask.store.lock import Lease
 
@@ -19,4 +19,4 @@ class Workspace:
         files.write_bytes(path, data)
 
     def keep(self, key: str, result: object) -> None:
-        self.write(self.folder.kept / f"{key}.json", files.json_bytes(result))
+        self.write(self.folder.kept / f"{key}.json", sealed.json_bytes({"result": result}))

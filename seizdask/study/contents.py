@@ -13,11 +13,11 @@ import yaml
 
 from seizdask.columns import LEDGER, PREDICTIONS, TABLES, Table
 from seizdask.corpora.tables import patients_table
-from seizdask.errors import SeizdaskError, listing, suggestion
-from seizdask.store import files
+from seizdask.errors import Damaged, SeizdaskError, listing, suggestion
+from seizdask.store import files, sealed
 from seizdask.store.arrays import stored_attrs
-from seizdask.store.folder import CORPUS, StudyFolder
-from seizdask.store.results import Results, read_csv
+from seizdask.store.folder import CORPUS, DESCRIPTIONS, StudyFolder
+from seizdask.store.results import Results, manifest_of, read_csv
 from seizdask.store.state import StudyState, read_state
 from seizdask.study.rows import rows_where
 from seizdask.study.stores import FeatureMaps, Stores
@@ -27,15 +27,13 @@ if TYPE_CHECKING:
 
     from seizdask.scoring.labels import History
 
-_DESCRIPTIONS = ("recordings", "seizures", "patients", "notes", "quality", "cleaning")
-
 
 class StudyContents:
     def __init__(self, folder: StudyFolder, results: Results, state: StudyState | None = None) -> None:
         self._folder, self._results, self._state = folder, results, state or read_state(folder)
         self._stores = Stores(folder, self._state)
         # These are small, and are read now so that they stay those of the signal that this object gives.
-        self._descriptions = {name: files.read_if_there(folder.table(name)) for name in _DESCRIPTIONS}
+        self._descriptions = {name: files.read_if_there(folder.table(name)) for name in DESCRIPTIONS}
         self._record = files.read_json(folder.runs / "latest.json") or {}
         self._tables: dict[str, pd.DataFrame] = {}
         self.path = folder.root
@@ -63,10 +61,12 @@ class StudyContents:
         return self._stores.has_signal
 
     def _description(self, name: str) -> pd.DataFrame:
-        if name == "patients" and not self._descriptions[name]:  # format 1 has none
+        if name == "patients" and self._descriptions[name] is None:  # format 1 has none
             return patients_table(self.recordings, self.seizures)
-        if not (data := self._descriptions[name]):
+        if (data := self._descriptions[name]) is None:
             raise SeizdaskError(f"{self.path} has no table of {name} yet. Run the job.")
+        if not sealed.is_sound(path := self._folder.table(name), data):
+            raise Damaged(path)
         return pd.read_parquet(io.BytesIO(data))
 
     @cached_property
@@ -88,7 +88,7 @@ class StudyContents:
     def table(self, name: str) -> pd.DataFrame:
         """Any table by name: those of `results/`, `ledger` for its seizures.csv, `notes` and `cleaning`."""
         if name not in self._tables:
-            if name in _DESCRIPTIONS:
+            if name in DESCRIPTIONS:
                 self._tables[name] = self._description(name)
             else:
                 file = LEDGER.file if name == "ledger" else f"{name}.csv"
@@ -117,6 +117,7 @@ class StudyContents:
     def _read(self, *names: str) -> list[bytes]:
         """Files of `results/`."""
         if not (paths := self._results.paths):
+            sealed.read(manifest_of(self._results.folder))  # names it, if it is damaged
             if jobs := [job for job in self._state.claims if job and job != self._results.folder.job]:
                 raise SeizdaskError(
                     f"{self._results.folder.home} has no results of its own. For those of a named job, use "
@@ -129,7 +130,7 @@ class StudyContents:
             tables = [Path(file).stem for file in paths if file.startswith("results/") and file.endswith(".csv")]
             raise SeizdaskError(
                 f"The study has no table {Path(absent).stem!r}. "
-                f"{suggestion(Path(absent).stem, [*tables, 'ledger', *_DESCRIPTIONS])}"
+                f"{suggestion(Path(absent).stem, [*tables, 'ledger', *DESCRIPTIONS])}"
             )
         return self._results.read([f"results/{name}" for name in names])
 
@@ -155,7 +156,7 @@ class StudyContents:
     @property
     def failures(self) -> pd.DataFrame:
         """What failed in the job's latest run."""
-        return pd.DataFrame(self._record.get("failures", []), columns=["stage", "unit", "error"])
+        return pd.DataFrame(self._record.get("failures", []), columns=["stage", "unit", "error", "traceback"])
 
     @cached_property
     def simulated(self) -> bool:

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from seizdask.errors import SeizdaskError, suggestion
-from seizdask.store.folder import StudyFolder
-from seizdask.store.paths import locate, storage_errors
+from seizdask.store.folder import StudyFolder, study_at
+from seizdask.store.paths import storage_errors
 from seizdask.store.results import Results
 from seizdask.store.state import read_state
 from seizdask.study.contents import StudyContents
@@ -24,16 +24,9 @@ def open_study(path: str | os.PathLike[str], job: str | None = None) -> Study:
     `job` is the `name` of one of its jobs, and the path of that job's folder does as well. A study that has only named
     jobs opens without one as the job that ran last, though if there are several its results need the name.
     """
-    root = locate(str(path))
     with storage_errors():
-        if root.parent.name == "jobs" and not job and not StudyFolder(root).format_version():
-            root, job = (
-                (root.parent.parent, root.name) if StudyFolder(root.parent.parent).format_version() else (root, job)
-            )
-        folder = StudyFolder(root, job)
-        if not folder.format_version():
-            inside = " Did you mean the folder `study` in it?" if (root / "study" / "study.json").exists() else ""
-            raise SeizdaskError(f"{root} is not a study. Give the `output` of a job that has been run.{inside}")
+        folder = study_at(path, job)
+        root, job = folder.root, folder.job
         state, results = read_state(folder), Results.current(folder)
         names = [name for name in state.claims if name]
         if job and job not in names and not results.paths:

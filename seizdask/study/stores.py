@@ -7,11 +7,13 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from seizdask.errors import SeizdaskError, StudyChanged, suggestion
+from seizdask.errors import Damaged, SeizdaskError, StudyChanged, suggestion
 from seizdask.store import files
-from seizdask.store.arrays import Unit, read_marks, storage_options, stored_attrs, zarr_location
+from seizdask.store.arrays import Unit, read_marks, stored_attrs, zarr_location
 from seizdask.store.catalog import StoreClaim
 from seizdask.store.folder import CORPUS, StudyFolder, feature_store
+from seizdask.store.metadata import damaged_metadata
+from seizdask.store.paths import storage_options
 from seizdask.store.state import StudyState, read_state
 
 if TYPE_CHECKING:
@@ -60,11 +62,14 @@ class Stores:
         marked = read_marks(files.list_files(folder.marks(store)))
         if claim is None:
             return self._unclaimed(store)
+        if flawed := damaged_metadata(folder, store):
+            raise Damaged(*flawed)
         if not (attrs := stored_attrs(path)):
             self.check_unchanged(store)
             raise SeizdaskError(f"{path} has not been written yet. Run the job.")
-        expected = Expected(folder.root, folder.marks(store), frozenset(self._state.catalog.stores[store].variables))
-        maps = xr.open_zarr(GuardedStore(path, expected), chunks=None, zarr_format=3)
+        catalog, expected = self._state.catalog, Expected(folder.root, folder.marks(store))
+        guarded = GuardedStore(path, frozenset(catalog.stores[store].variables), catalog.checksums, expected)
+        maps = xr.open_zarr(guarded, chunks=None, zarr_format=3)
         rows = {str(patient): row for row, patient in enumerate(maps.patient.to_numpy())}
         patients = [patient for patient in claim.units if patient in rows]
         expected.rows = [rows[patient] for patient in patients]

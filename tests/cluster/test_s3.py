@@ -1,3 +1,9 @@
+import asyncio
+import contextlib
+import io
+import json
+import os
+import random
 import sys
 
 import pytest
@@ -9,7 +15,7 @@ from seizdask.store import lock
 from seizdask.store.folder import StudyFolder
 from seizdask.store.paths import locate
 from tests.support import jobs, needs
-from tests.support.processes import QUIET_CLUSTER, free_ports, is_listening, started, wait_for
+from tests.support.processes import QUIET_CLUSTER, free_ports, is_listening, serving, started, wait_for
 
 pytestmark = pytest.mark.xdist_group("s3")
 KEY, SECRET = "AKIATESTTESTTESTTEST", "not-a-real-secret"
@@ -101,3 +107,66 @@ def test_work_is_set_aside_brought_back_and_pruned_on_s3(s3, tmp_path, plain):
     study = jobs.run(job(**narrow), None)
     assert jobs.computed(study) == {}
     assert study.eeg.equals(plain.eeg[1:])
+
+
+@contextlib.contextmanager
+def behind_a_proxy(fault):
+    """Gives an endpoint. `fault(request)` is a status to answer with instead of the server, or None."""
+    import aiohttp
+    from aiohttp import web
+    from yarl import URL
+
+    server = os.environ["AWS_ENDPOINT_URL"]
+
+    async def handle(request):
+        if request.headers.get("Expect"):
+            await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+        body, status = await request.content.read(), await fault(request)
+        if status:
+            code = {403: "AccessDenied", 503: "SlowDown"}[status]
+            return web.Response(status=status, text=f"<Error><Code>{code}</Code><Message>no</Message></Error>")
+        headers = {
+            name: value for name, value in request.headers.items() if name not in {"Expect", "Transfer-Encoding"}
+        }
+        url = URL(server + request.raw_path, encoded=True)
+        async with (
+            aiohttp.ClientSession(auto_decompress=False, skip_auto_headers=["Content-Type"]) as session,
+            session.request(request.method, url, headers=headers, data=io.BytesIO(body) if body else None) as answer,
+        ):
+            return web.Response(status=answer.status, headers=answer.headers, body=await answer.read())
+
+    with serving(handle) as port:
+        yield f"http://127.0.0.1:{port}"
+
+
+def test_a_run_outlasts_a_server_that_fails_and_delays_some_requests(s3, tmp_path, plain):
+    rng, renewals = random.Random(0), []
+
+    async def fault(request):
+        if request.method == "PUT" and request.path.endswith("lease.json"):
+            renewals.append(request)
+            if len(renewals) == 2:
+                return 403  # which no library tries again
+        await asyncio.sleep(0.3 * (rng.random() < 0.02))
+        return 503 if rng.random() < 0.02 else None
+
+    job = jobs.write_job(tmp_path, "s3://eeg/my source", output="s3://eeg/shaky", cluster={"workers": 1})
+    with behind_a_proxy(fault) as endpoint:
+        ran = jobs.command("run", job, env=os.environ | {"AWS_ENDPOINT_URL": endpoint})
+    assert ran.returncode == 0, ran.stderr
+    assert len(renewals) > 2
+    jobs.assert_same_scores(seizdask.open_study("s3://eeg/shaky"), plain)
+    s3.pipe(shard := "eeg/shaky/corpus.zarr/eeg/c/0/0/0", b"")
+    with pytest.raises(seizdask.SeizdaskError, match=f"{shard} is damaged"):
+        seizdask.open_study("s3://eeg/shaky").eeg[0, :, :100].load()
+    assert jobs.command("verify", "s3://eeg/shaky").stdout.split()[:4] == ["1", "damaged", "file:", shard[10:]]
+
+
+def test_a_public_bucket_is_read_without_credentials(s3, source, tmp_path):
+    s3.mkdir("open", acl="public-read")
+    for path in source.rglob("*.*"):
+        s3.pipe_file(f"open/eeg/{path.relative_to(source)}", path.read_bytes(), ACL="public-read")
+    env = {name: value for name, value in os.environ.items() if not name.endswith(("KEY_ID", "ACCESS_KEY"))}
+    ran = jobs.command("inspect", "s3://open/eeg", "--json", env=env | {"HOME": str(tmp_path)})
+    assert ran.returncode == 0, ran.stderr
+    assert len(json.loads(ran.stdout)["seizures"]) == 6

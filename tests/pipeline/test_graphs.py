@@ -121,7 +121,7 @@ def test_a_file_that_cannot_be_read_is_left_out_and_tried_again(growing, threads
     with monkeypatch.context() as patch:
         patch.setattr(conversion, "read_into", failing_on("ben/2.edf", UnreadableFile("it is damaged.")))
         study = growing.run("new")
-        assert study.failures.values.tolist() == [["convert", "ben/2.edf", "it is damaged."]]
+        assert study.failures.values.tolist() == [["convert", "ben/2.edf", "it is damaged.", ""]]
         assert study.eeg.sel(patient="ben", time=[0, 1800]).isnull().all("channel").values.tolist() == [False, True]
         assert study.scores.status.tolist() == ["ok", "ok"]
         assert prune(seizdask.load_job(growing.job("new")), dry_run=False).sizes == {}

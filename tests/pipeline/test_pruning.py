@@ -8,6 +8,9 @@ from seizdask.pipeline.pruning import prune
 from tests.support import jobs
 
 
+PARTS = ("work/aside", "work/kept", "corpus.zarr", "features")
+
+
 def size_of(folder):
     return sum(map(len, jobs.snapshot(folder).values()))
 
@@ -19,11 +22,11 @@ def test_it_deletes_what_the_job_no_longer_uses_and_nothing_else(growing, has_ru
     if has_run:
         growing.run()
     job, before = seizdask.load_job(growing.job()), jobs.snapshot(root)
-    stored = sum(size_of(root / part) for part in ("work", "corpus.zarr", "features"))
+    stored = sum(size_of(root / part) for part in PARTS)
     promised = prune(job, dry_run=True).sizes
     assert jobs.snapshot(root) == before
     assert prune(job, dry_run=False).sizes == promised
-    freed = stored - sum(size_of(root / part) for part in ("work", "corpus.zarr", "features"))
+    freed = stored - sum(size_of(root / part) for part in PARTS)
     assert freed == pytest.approx(sum(promised.values()), abs=200)
     assert freed > stored / 3
     assert prune(job, dry_run=True).sizes == {}

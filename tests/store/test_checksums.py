@@ -1,0 +1,43 @@
+import numpy as np
+import pandas as pd
+import pytest
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from seizdask.store import sealed
+from seizdask.store.chunks import are_whole
+
+
+def flips(data):
+    return ((at, data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :]) for at in range(len(data)))
+
+
+@pytest.mark.parametrize("shards", [None, (2, 80)])
+def test_any_flipped_bit_or_cut_in_a_file_of_zarrs_is_found(tmp_path, shards):
+    codecs = [BloscCodec(cname="lz4"), Crc32cCodec()]
+    array = zarr.create_array(tmp_path, shape=(2, 60), chunks=(2, 20), shards=shards, dtype="f4", compressors=codecs)
+    array[:] = np.random.default_rng(0).normal(size=(2, 60))
+    data = (tmp_path / "c" / "0" / "0").read_bytes()
+
+    def is_whole(content):
+        return are_whole(np.frombuffer(content, np.uint8), True)
+
+    assert is_whole(data)
+    assert [at for at, flipped in flips(data) if is_whole(flipped)] == []
+    # A reader asks for runs of whole chunks, so those pass. Zarr then misses the index.
+    assert sum(is_whole(data[:size]) for size in range(len(data))) == (3 if shards else 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("a.json", sealed.json_bytes({"result": [1.5, "seizdask-crc32:00000000"]})),
+        ("a.parquet", sealed.parquet_bytes(pd.DataFrame({"x": [1.5, 2]}), {"folds": 2})),
+    ],
+    ids=["json", "parquet"],
+)
+def test_a_sealed_file_is_sound_only_as_it_was_written(tmp_path, name, data):
+    path, tag = tmp_path / name, data.rindex(b"seizdask-crc32:")
+    assert sealed.is_sound(path, data)
+    assert not any(sealed.is_sound(path, data[:size]) for size in range(len(data)))
+    assert {at for at, flipped in flips(data) if sealed.is_sound(path, flipped)} <= set(range(tag, tag + 15))
