@@ -7,7 +7,6 @@ import seizdask
 from seizdask.pipeline.pruning import prune
 from tests.support import jobs
 
-
 PARTS = ("work/aside", "work/kept", "corpus.zarr", "features")
 
 
