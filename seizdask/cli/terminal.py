@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 
 from seizdask.errors import counted
 from seizdask.report.layouts import CONTROLS_IN_BRACKETS, aucs_side_by_side, naming, published_figures
-from seizdask.report.plain_text import p_text, paragraph, table_text
+from seizdask.report.plain_text import paragraph, table_text
 from seizdask.report.summary import ExperimentResults, nothing_scored
 from seizdask.scoring.across_patients import scored
+from seizdask.scoring.chance import p_text
 from seizdask.study.conditions import described, headline, matching
 from seizdask.study.contents import StudyContents
 from seizdask.text import printable

@@ -1,16 +1,39 @@
-"""Figures of a study. Each function takes the study and returns a Matplotlib Figure.
+"""Figures of a study. Each function takes the study and returns a Matplotlib figure.
 
-Those that show results take `experiment`, `input`, `protocol` and `sph_min` as keywords. What is left out
-is the job's first, under its first leak-free protocol: never the one that scored best.
+With `ax=`, a plot goes into your own axes. One with several panels takes that many, or divides one.
+
+Plots of results take `experiment`, `input`, `protocol`, `sph_min`, `model` and `preictal_min`. A list in any of them
+compares its members. What you leave out is the job's first, under its first leak-free protocol, and never the one that
+scored best.
 """
 
+from seizdask.plots.cohort import paired_differences, ranks
+from seizdask.plots.curves import reliability, roc, training_curve, warning_curve
 from seizdask.plots.features import comodulogram, mi_by_channel, spectra, spike_rate, wpd_energies
-from seizdask.plots.predictions import reliability, risk, roc
+from seizdask.plots.importances import importance, scalp_importance
+from seizdask.plots.predictions import risk, risk_around_onsets
 from seizdask.plots.recordings import timeline, traces
-from seizdask.plots.scores import band_matrix, importance, leakage, scores_by_horizon, training_curve, warning_curve
+from seizdask.plots.scores import band_matrix, leakage, scores_by_horizon
 
 __all__ = [
-    "band_matrix", "comodulogram", "importance", "leakage", "mi_by_channel", "reliability", "risk", "roc",
-    "scores_by_horizon", "spectra", "spike_rate", "timeline", "traces", "training_curve", "warning_curve",
+    "band_matrix",
+    "comodulogram",
+    "importance",
+    "leakage",
+    "mi_by_channel",
+    "paired_differences",
+    "ranks",
+    "reliability",
+    "risk",
+    "risk_around_onsets",
+    "roc",
+    "scalp_importance",
+    "scores_by_horizon",
+    "spectra",
+    "spike_rate",
+    "timeline",
+    "traces",
+    "training_curve",
+    "warning_curve",
     "wpd_energies",
-]  # fmt: skip
+]

@@ -1,218 +1,200 @@
-"""Out-of-fold predictions."""
+"""The held-out risk over time."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seizdask.evaluation.protocols import PROTOCOLS
-from seizdask.job.spec import ExperimentSpec
-from seizdask.plots.recordings import draw_states
-from seizdask.plots.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PROTOCOL_STYLE,
-    RED,
-    SKY,
-    NothingToPlot,
-    caption,
-    choose,
-    label_with_auc,
-    mark_seizures,
-    new_figure,
-    thinned,
-    time_unit,
-    timeline_figure,
-    without,
-)
-from seizdask.scoring.across_patients import scored
-from seizdask.scoring.alarms import Forecast
-from seizdask.scoring.labels import History, Labels
-from seizdask.study.conditions import described, matching
+from seizdask.errors import SeizdaskError, counted
+from seizdask.plots.canvas import Canvas, Place
+from seizdask.plots.choosing import Choice, Condition
+from seizdask.plots.style import ALARM_STYLE, BLUE, FAINT, GREEN, GREY, ORANGE, SKY, NothingToPlot
+from seizdask.plots.time_axis import TimeAxis
+from seizdask.scoring.intervals import mean_interval
+from seizdask.study.conditions import matching
 from seizdask.study.core import Study
-from seizdask.study.rows import rows_where
-from seizdask.timeline import DAY_S, Spans
+from seizdask.study.experiments import RiskTrace, rules_of, window_and_step_s, windows_by_patient
+from seizdask.study.views import seconds
+from seizdask.timeline import DAY_S, HOUR_S, Spans
 
-_ALARM_STYLE = {
-    "true alarm": (GREEN, "^"),
-    "false alarm": (RED, "x"),
-    "late alarm": (RED, "+"),
-    "detection": (RED, "|"),
-}
 _MOST_BARS = 450
-_MOST_PATIENTS = 50  # whose predictions are read for one figure
+_MOST_LAGS = 72
+_NO_TIMELINE = "Shuffled windows are no timeline, and raise no alarms."
 
 
-def risk(study: Study, patient: str, **chosen: Any) -> Figure:
-    """The held-out risk of one patient, with the alarms, the seizures and the states."""
-    row = choose(study, chosen, patient=patient)
-    if PROTOCOLS[row["protocol"]].leaky:
-        raise NothingToPlot("Shuffled windows are no timeline, and raise no alarms. Choose a leak-free protocol.")
-    keys = ExperimentSpec.model_validate(next(e for e in study.job["experiments"] if e["name"] == row["experiment"]))
-    # Under `selected`, a horizon or a period that is chosen fold by fold is NaN, and differs from none.
-    fitting = [
-        r
-        for r in keys.horizons()
-        if not abs(r.sph_s / 60 - row["sph_min"]) > 1e-9 and not abs(r.preictal_min - row["preictal_min"]) > 1e-9
-    ]
-    rules = max(fitting, key=lambda r: r.run_up_s)
-    labels = Labels(study._history(patient), rules)
-    predictions = study.predictions_for(**row, patient=patient)
-    starts = predictions.time.to_numpy()
-    probability = predictions.probability.to_numpy()
-    folds = rows_where(study.table("folds"), **row, patient=patient).query("status == 'ok'")
-    window_s, step_s = folds.window_s.iloc[0], folds.step_s.iloc[0]
-
-    raised = study.table("alarms").merge(pd.DataFrame([row | {"patient": patient}]))
-    unit_s = time_unit(labels.history)[0]
-    if unit_s == DAY_S and rules.task != "detection":
-        return _risk_over_months(study, f"{patient}: {caption(study, row)}", labels.history, predictions, raised)
-    figure, (axes, lanes) = timeline_figure(study, f"{patient}: {caption(study, row)}", [1.8, 1.2])
-    if rules.task == "detection":
-        axes.plot(
-            *thinned(starts, probability, unit_s, "max"),
-            ".-",
-            color=BLUE,
-            linewidth=0.7,
-            markersize=2,
-            label="model's vote",
-        )
-    else:
-        power = Forecast(
-            starts, window_s, step_s, probability, np.full(len(starts), rules.sph_s), labels, keys.alarm_rule(rules)
-        ).power
-        axes.fill_between(
-            *thinned(starts, predictions.risk.to_numpy(), unit_s), color=SKY, alpha=0.6, linewidth=0, label="risk"
-        )
-        axes.plot(*thinned(starts + window_s, power, unit_s, "max"), color=BLUE, linewidth=1, label="firing power")
-        axes.step(
-            *thinned(starts, predictions.fold.map(folds.set_index("fold").threshold).to_numpy(), unit_s),
-            color=GREY,
-            linestyle="--",
-            linewidth=0.9,
-            label="threshold",
-        )
-    mark_seizures(axes, labels.history)
-    for kind, part in raised.groupby("kind"):
-        colour, marker = _ALARM_STYLE[str(kind)]
-        axes.plot(
-            part.time / unit_s,
-            np.full(len(part), 1.08),
-            marker,
-            color=colour,
-            markersize=6,
-            label=kind,
-            rasterized=len(part) > 500,
-        )
-    draw_states(lanes, labels)
-    axes.set(ylabel="share, 0 to 1", ylim=(0, 1.16), yticks=[0, 0.5, 1])
-    handles = {
-        name: handle for each in (axes, lanes) for handle, name in zip(*each.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(
-        handles.values(),
-        handles,
-        loc="lower center",
-        ncols=9,
-        frameon=False,
-        fontsize=8.5,
-        columnspacing=1,
-        handletextpad=0.4,
-    )
-    return figure
-
-
-def _risk_over_months(
-    study: Study, title: str, history: History, predictions: pd.DataFrame, raised: pd.DataFrame
+def risk(
+    study: Study,
+    patient: str,
+    *,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    ax: Place = None,
+    **chosen: Any,
 ) -> Figure:
+    """Show one patient's held-out risk, with the alarms, the seizures and the states.
+
+    More than 30 days are summed up by the day.
+
+    Args:
+        study: The study.
+        patient: Whose.
+        start_s: Where to begin, in seconds on the patient's timeline.
+        stop_s: Where to end.
+        ax: The axes to draw in, in place of a new figure.
+        **chosen: The `experiment`, `input`, `protocol`, `sph_min`, `model` or `preictal_min`. A list compares several.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> figure = plots.risk(study, "planted01", input=["pac/beta-gamma", "power/gamma"], stop_s=6 * 3600)
+    """
+    time, choice = TimeAxis.of(study, patient, start_s, stop_s), Choice.of(study, chosen, patient)
+    choice.require_leak_free(_NO_TIMELINE)
+    traces = [RiskTrace.of(study, patient, condition) for condition in choice.conditions]
+    by_day = time.is_long and all("power" in trace.windows for trace in traces)
+    own = [1.6, 0.85, 0.85] if by_day else [1.8, 1.2]
+    height = sum(own) * len(traces) + 1.3
+    # Fixed margins for a single trace: a report has one for each patient, and fitting them is slow.
+    margins = {"left": 0.1, "right": 0.985, "top": 1 - 0.42 / height, "bottom": 0.88 / height, "hspace": 0.14}
+    canvas = Canvas(ax, (9.5, height), own * len(traces), share="x", margins=None if choice.is_several else margins)
+    for i, (series, trace) in enumerate(zip(choice.series(), traces, strict=True)):
+        panels = canvas.panels[i * len(own) : (i + 1) * len(own)]
+        (_draw_days if by_day else _draw_windows)(panels, trace, time)
+        panels[0].set_title(series.name, fontsize=10)
+    for axes in canvas.panels[:-1]:
+        axes.set_xlabel("")
+    canvas.legend(9)
+    return canvas.titled(study, ": ".join(filter(None, [patient, choice.caption()])))
+
+
+def _draw_windows(panels: Sequence[Axes], trace: RiskTrace, time: TimeAxis) -> None:
+    (axes, lanes), windows = panels, trace.windows
+    if "power" in windows:
+        axes.fill_between(*time.thinned(windows.time, windows.risk), color=SKY, alpha=0.6, linewidth=0, label="risk")
+        power = time.thinned(windows.time + trace.window_s, windows.power, "max")
+        axes.plot(*power, color=BLUE, linewidth=1, label="firing power")
+        levels = "–".join(dict.fromkeys(f"{level:.2g}" for level in windows.threshold.agg(["min", "max"])))
+        line = time.thinned(windows.time, windows.threshold)
+        axes.step(*line, color=GREY, linestyle="--", linewidth=0.9, label=f"threshold {levels}")
+    else:
+        votes = time.thinned(windows.time, windows.probability, "max")
+        axes.plot(*votes, ".-", color=BLUE, linewidth=0.7, markersize=2, label="model's vote")
+    time.mark_seizures(axes)
+    for kind, part in trace.alarms[time.span.hold(trace.alarms.time)].groupby("kind"):
+        places, heights = part.time / time.unit_s, np.full(len(part), 1.08)
+        axes.plot(places, heights, linestyle="", label=kind, rasterized=len(part) > 500, **ALARM_STYLE[kind])
+    axes.set(ylabel="share, 0 to 1", ylim=(0, 1.16), yticks=[0, 0.5, 1])
+    time.draw_states(lanes, trace.labels)
+
+
+def _draw_days(panels: Sequence[Axes], trace: RiskTrace, time: TimeAxis) -> None:
     """Single windows and alarms would merge, so the risk, the warnings and the seizures are summed up by the day."""
-    n_days = int(np.ceil(history.recorded.ends[-1] / DAY_S))
-    days = -(-n_days // _MOST_BARS)
-    edges = np.arange(0, n_days + days, days)
-    per = "day" if days == 1 else f"{days} days"
-    figure, (axes, warned, seizures) = timeline_figure(study, title, [1.6, 0.85, 0.85])
-    by_bar = predictions.risk.groupby((predictions.time // (days * DAY_S)).astype(int))
-    mean, low, high = (
-        100 * each.reindex(range(len(edges) - 1)) for each in (by_bar.mean(), by_bar.min(), by_bar.max())
-    )
-    axes.fill_between(edges[1:] - days / 2, low, high, color=SKY, alpha=0.45, linewidth=0, step="mid", label="range")
-    axes.plot(edges[1:] - days / 2, mean, color=BLUE, linewidth=1.1, label=f"mean risk in each {per}")
-    top = min(100.0, 1.3 * np.nanpercentile(high, 90), 1.05 * high.max())
+    (axes, warned, seizures), windows = panels, trace.windows
+    first, last = int(time.start_s // DAY_S), int(np.ceil(time.stop_s / DAY_S))
+    days = -(-(last - first) // _MOST_BARS)
+    edges, per = np.arange(first, last + days, days), "day" if days == 1 else f"{days} days"
+    by_bar = (100 * windows.risk).groupby(((windows.time / DAY_S - first) // days).astype(int))
+    bars = by_bar.agg(["mean", "min", "max"]).reindex(range(len(edges) - 1))
+    middles = edges[1:] - days / 2
+    axes.fill_between(middles, bars["min"], bars["max"], color=SKY, alpha=0.45, linewidth=0, step="mid", label="range")
+    axes.plot(middles, bars["mean"], color=BLUE, linewidth=1.1, label=f"mean risk in each {per}")
+    top = np.nanmin([100.0, 1.3 * bars["max"].quantile(0.9), 1.05 * bars["max"].max()])
     axes.set(ylabel="risk (%)", ylim=(0, max(top, 1e-3)))
-    in_warning = np.diff(Spans.of(raised.time, raised.until).seconds_before(edges * DAY_S)) / (days * DAY_S)
+    warnings = Spans.of(trace.alarms.time, trace.alarms.until)
+    in_warning = np.diff(warnings.seconds_before(edges * DAY_S)) / (days * DAY_S)
     warned.fill_between(edges, np.r_[100 * in_warning, 0], step="post", color=ORANGE, linewidth=0)
     warned.set(ylabel="time in\nwarning (%)", ylim=(0, 100))
-    hits = history.onsets[Spans.of(raised.time, raised.until).hold(history.onsets)]
-    for onsets, colour, name in [(history.onsets, "black", "other seizures"), (hits, GREEN, "seizures in a warning")]:
+    hits = time.onsets[warnings.hold(time.onsets)]
+    for onsets, colour, name in [(time.onsets, "black", "other seizures"), (hits, GREEN, "seizures in a warning")]:
         counts = np.r_[np.histogram(onsets / DAY_S, edges)[0], 0]
         seizures.fill_between(edges, counts, step="post", color=colour, linewidth=0, label=name)
-    seizures.yaxis.get_major_locator().set_params(integer=True, nbins=3)
-    seizures.set(ylabel=f"seizures\nper {per}", xlabel=time_unit(history)[1], xlim=(0, edges[-1]), ylim=(0, None))
-    for each in (axes, warned, seizures):
-        label = "not tested" if each is axes else None
-        each.axvspan(0, predictions.time.min() / DAY_S, color="#ececec", linewidth=0, zorder=0, label=label)
-    figure.legend(loc="lower center", ncols=5, frameon=False, fontsize=8.5)
-    return figure
+    seizures.locator_params("y", integer=True, nbins=3)
+    seizures.set(ylabel=f"seizures\nper {per}", ylim=(0, None))
+    for each in panels:
+        each.axvspan(0, windows.time.min() / DAY_S, color=FAINT, linewidth=0, zorder=0, label="not tested")
+    time.apply_to(seizures)
 
 
-def _labelled(study: Study, row: dict[str, Any], patient: str | None) -> list[pd.DataFrame]:
-    """Each scored patient's windows that have a class."""
-    names = [name for name in scored(rows_where(study.scores, **row)).patient if patient in (None, name)][
-        :_MOST_PATIENTS
-    ]
-    return [study.predictions_for(**row, patient=name).query("label >= 0") for name in names]
+def risk_around_onsets(
+    study: Study,
+    patient: str | None = None,
+    *,
+    before: str | None = None,
+    after: str | None = None,
+    ax: Place = None,
+    **chosen: Any,
+) -> Figure:
+    """Show the held-out risk aligned on the onsets, as the mean of the patients' means with its 95% interval.
+
+    The interval is over people, so it needs two of them.
+
+    Args:
+        study: The study.
+        patient: One patient, in place of all.
+        before: How long before the onset to begin. By default, 2.5 times the horizon and the preictal period.
+        after: How long after it to end.
+        ax: The axes to draw in, in place of a new figure.
+        **chosen: The `experiment`, `input`, `protocol`, `sph_min`, `model` or `preictal_min`. A list compares several.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> figure = plots.risk_around_onsets(study, before="1h", after="10min", protocol="chronological")
+    """
+    choice = Choice.of(study, chosen, patient)
+    choice.require_leak_free(_NO_TIMELINE)
+    rules = rules_of(study, choice.conditions[0])
+    step_s = max(window_and_step_s(study, condition)[1] for condition in choice.conditions)
+    before_s = seconds("before", before) if before else max(2.5 * rules.run_up_s, 24 * step_s)
+    after_s = seconds("after", after) if after else before_s / 4
+    if not before_s + after_s:
+        raise SeizdaskError("before and after are both zero. Give a length, such as before='1h'.")
+    width_s = step_s * np.ceil((before_s + after_s) / step_s / _MOST_LAGS)
+    edges = np.arange(-np.ceil(before_s / width_s), np.ceil(after_s / width_s) + 1) * width_s
+    unit_s, unit = (HOUR_S, "hours") if before_s > 3 * HOUR_S else (60, "minutes")
+    lags, canvas = (edges[1:] - width_s / 2) / unit_s, Canvas(ax, (7, 4.2))
+    axes, person = canvas.axes, dict(zip(study.recordings.patient, study.recordings.person, strict=True))
+    for series in choice.series():
+        curves, usual, n_seizures = _aligned(study, series.condition, patient, edges)
+        people, colour = curves.index.map(person).to_numpy(str), series.style["color"]
+        low, high = np.transpose([mean_interval(curves[lag].to_numpy(), people) for lag in curves])
+        axes.fill_between(lags, 100 * low, 100 * high, color=colour, alpha=0.16, linewidth=0)
+        behind = f"{counted(n_seizures, 'seizure')} of {counted(len(curves), 'patient')}"
+        axes.plot(lags, 100 * curves.mean(), ms=3, label=f"{series.name or 'mean'}: {behind}", **series.style)
+        axes.axhline(100 * usual, color=colour, linestyle=":", linewidth=1)
+    axes.plot([], [], ":", color=GREY, label="mean interictal risk")
+    if rules.run_up_s:
+        ends = -rules.run_up_s / unit_s, -rules.sph_s / unit_s
+        whose = " of the first" * any(rules_of(study, condition) != rules for condition in choice.conditions)
+        axes.axvspan(*ends, color=ORANGE, alpha=0.14, linewidth=0, zorder=0, label=f"preictal period{whose}")
+    axes.axvline(0, color="black", linewidth=0.9)
+    axes.set(xlabel=f"{unit} from the onset", ylabel="held-out risk (%)", xlim=edges[[0, -1]] / unit_s, ylim=(0, None))
+    canvas.legend(2 if choice.is_several else 3)
+    subject = f"of {patient}" if patient else "as the mean of patients, with its 95% interval"
+    return canvas.titled(study, choice.title(f"Risk around onsets {subject}"))
 
 
-def roc(study: Study, patient: str | None = None, **chosen: Any) -> Figure:
-    """The ROC curve under each protocol: one patient's, or the mean of the patients' curves."""
-    from sklearn.metrics import roc_curve
-
-    row = choose(study, chosen, **({"patient": patient} if patient else {}))
-    grid, aucs = (
-        np.linspace(0, 1, 201),
-        rows_where(study.scores, patient=patient) if patient else study.table("summary"),
-    )
-    figure, axes = new_figure(study, f"ROC of {patient or 'all patients'}\n{described(row, study.scores)}", (5.4, 5.8))
-    for protocol in rows_where(study.scores, **without(row, "protocol") | chosen).protocol.unique():
-        parts = _labelled(study, row | {"protocol": protocol}, patient)
-        if curves := [np.interp(grid, *roc_curve(part.label == 1, part.probability)[:2]) for part in parts]:
-            axes.plot(
-                grid,
-                np.mean(curves, 0),
-                markevery=20,
-                markersize=5,
-                label=label_with_auc(matching(aucs, row | {"protocol": protocol}).iloc[0]),
-                **PROTOCOL_STYLE[protocol],
-            )
-    axes.plot([0, 1], [0, 1], color=GREY, linestyle=":")
-    axes.set(xlabel="false positive rate of windows", ylabel="sensitivity of windows", aspect="equal")
-    figure.legend(loc="outside lower center", frameon=False, fontsize=9)
-    return figure
-
-
-def reliability(study: Study, patient: str | None = None, **chosen: Any) -> Figure:
-    """Whether a risk of p comes true p of the time. Marker area grows with the windows in a bin."""
-    row = choose(study, chosen, **({"patient": patient} if patient else {}))
-    if PROTOCOLS[row["protocol"]].leaky:
-        raise NothingToPlot("A balanced, shuffled sample has no calibrated risk. Choose a leak-free protocol.")
-    windows = pd.concat(_labelled(study, row, patient))
-    # Where seizures are rare, nearly every risk is under a tenth, and the axes end where the risks do.
-    most = min(1.0, float(np.ceil(windows.risk.quantile(0.99) * 100) / 100)) if windows.risk.mean() < 0.05 else 1.0
-    bins = (
-        windows.assign(came=windows.label == 1)
-        .groupby(np.minimum(windows.risk // (max(most, 0.01) / 10), 9))
-        .agg(risk=("risk", "mean"), came=("came", "mean"), n=("came", "size"))
-    )
-    most = max(most, bins.risk.max(), bins.came.max())
-    figure, axes = new_figure(study, f"Reliability for {patient or 'all patients'}\n{caption(study, row)}", (5.4, 5.2))
-    axes.plot([0, most], [0, most], color=GREY, linestyle=":", label="perfect")
-    axes.plot(bins.risk, bins.came, color=BLUE, label="held-out windows (area: how many)")
-    axes.scatter(bins.risk, bins.came, 10 + 250 * bins.n / bins.n.max(), color=BLUE)
-    axes.set(xlabel="forecast risk", ylabel="share that came true", aspect="equal")
-    axes.legend(frameon=False, loc="upper left")
-    return figure
+def _aligned(
+    study: Study, condition: Condition, patient: str | None, edges: np.ndarray
+) -> tuple[pd.DataFrame, float, int]:
+    """Each patient's mean risk in each bin of lags, the mean interictal risk, and the number of seizures."""
+    tested, window_s = matching(study.table("outcomes"), condition), window_and_step_s(study, condition)[0]
+    tested = tested[tested.patient == patient] if patient else tested
+    if tested.empty:
+        raise NothingToPlot("No seizure was tested. See `status` in `study.scores`.")
+    curves, usual = {}, []
+    for name, windows in windows_by_patient(study, condition, tested.patient):
+        windows, onsets = windows.dropna(subset="risk").sort_values("time"), tested.onset_s[tested.patient == name]
+        # A window counts at its end, so that no bin before the onset has seen the seizure.
+        places = np.searchsorted(windows.time + window_s, onsets.to_numpy()[:, None] + edges, "right")
+        sums = np.diff(np.r_[0, np.cumsum(windows.risk.to_numpy(float))][places])
+        curves[name] = (pd.DataFrame(sums) / np.diff(places)).mean()
+        usual.append(windows.risk[windows.label == 0].mean())
+    return pd.DataFrame(curves).T, pd.Series(usual).mean(), len(tested)

@@ -4,9 +4,10 @@ import pandas as pd
 
 from seizdask.columns import OUTCOMES
 from seizdask.evaluation.protocols import PROTOCOLS
+from seizdask.report.plain_text import reason_in_short
 from seizdask.study.conditions import varied
 
-CONTROLS_IN_BRACKETS = "In brackets is the most that a control reaches without the signal or without real onsets."
+CONTROLS_IN_BRACKETS = "In brackets is the best control, which has no signal or no real onsets."
 _MOST_GROUPS = 12
 # The papers scored equally many windows of each class. Our leak-free folds test them all, so we reweigh.
 _AS_THE_PAPERS_WEIGH = {"accuracy": "balanced_accuracy", "f1": "balanced_f1"}
@@ -65,3 +66,36 @@ def outcomes_by_group(outcomes: pd.DataFrame) -> pd.DataFrame:
     ]
     table = pd.DataFrame(rows, columns=["column", "value", "patients", "n_seizures", "n_predicted"])
     return table.assign(share=table.n_predicted / table.n_seizures)
+
+
+def ledger_by_seizure(ledger: pd.DataFrame) -> pd.DataFrame:
+    """A row for each seizure, and one more wherever experiments or horizons differ on it."""
+    several = ledger.groupby("experiment").preictal_period_min.transform("nunique") > 1
+    periods = ledger.preictal_period_min.map(" with {:g} min preictal".format).astype(str)
+    rows = ledger.assign(
+        outcome=(ledger.reason + ledger.remark).replace("", "used"),
+        where=ledger.experiment
+        + " at SPH "
+        + ledger.sph_min.map("{:g}".format).astype(str)
+        + periods.where(several, ""),
+    )
+    everywhere = rows["where"].nunique()
+    grouped = rows.groupby(["patient", "file", "file_onset_s", "outcome"], sort=False, dropna=False)["where"]
+    table = (
+        grouped.agg(lambda names: "all" if len(set(names)) == everywhere else ", ".join(names))
+        .rename("experiments and horizons")
+        .reset_index()
+    )
+    return table.iloc[
+        table.groupby(["patient", "file", "file_onset_s"], sort=False, dropna=False).ngroup().argsort(kind="stable")
+    ]
+
+
+def ledger_counted(ledger: pd.DataFrame) -> pd.DataFrame:
+    """For thousands of seizures: how many of each patient's were used, and why the others were not."""
+    outcomes = ledger.reason.replace("", "used").map(reason_in_short).rename("outcome")
+    counts = ledger.groupby(["experiment", "sph_min", "preictal_period_min", "patient", outcomes], sort=False).size()
+    table = (
+        counts.unstack(fill_value=0, sort=False).reset_index().rename(columns={"preictal_period_min": "preictal_min"})
+    )
+    return table.loc[:, (table.nunique() > 1) | table.columns.isin(["patient", *outcomes.unique()])]

@@ -63,11 +63,6 @@ def size_text(n_bytes: float) -> str:
     return f"{n_bytes / size:,.1f} {unit}"
 
 
-def p_text(p: float) -> str:
-    """Never zero, and never rounded up across 0.05."""
-    return "<0.001" if p < 0.001 else f"{min(p, 0.049) if p < 0.05 else p:.3f}"
-
-
 def reason_in_short(reason: str) -> str:
     """Why a seizure is not used, without its own figures."""
     return "too little preictal time" if reason.startswith("only ") else reason.partition(":")[0]

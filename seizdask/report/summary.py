@@ -106,7 +106,7 @@ class ExperimentResults:
             means = listing(
                 f"{auc:.2f} under {name}" for name, auc in rows.groupby("protocol", sort=False).auc.mean().items()
             )
-            yield f"Control: {CONTROLS[control].description} has a mean AUC of {means}."
+            yield f"Control: {CONTROLS[control].description} has a mean AUC, over patients and horizons, of {means}."
         if self.controls.empty:
             yield "No control was run. Elapsed time alone can give an AUC well over 0.5, so add `controls`."
 
@@ -125,7 +125,7 @@ def _opening(protocol: str) -> str:
 
 
 def _auc_text(row: pd.Series) -> str:
-    controls = f", where the controls reach {row.control_auc:.2f}" if pd.notna(row.control_auc) else ""
+    controls = f", and that of the best control is {row.control_auc:.2f}" if pd.notna(row.control_auc) else ""
     return f"The mean AUC over {counted(row.n_scored, 'patient')} is {row.auc:.2f}{controls}."
 
 
@@ -145,7 +145,7 @@ def _alarms(results: ExperimentResults, condition: dict[str, Any]) -> str:
         f"{row.n_predicted:,.0f} of {counted(row.n_seizures, 'seizure')}, with "
         f"{counted(int(row.n_false_alarms), 'false alarm')} in {row.hours_scored:,.1f} h "
         f"({row.pooled_false_alarms_per_h:.2f} an hour) and {row.pooled_time_in_warning:.0%} of "
-        f"that time in warning. {_auc_text(row)}"
+        f"that time in warning, pooled over the patients. {_auc_text(row)}"
     )
 
 
@@ -179,6 +179,6 @@ def _inflation(ok: pd.DataFrame) -> Iterator[str]:
     else:
         yield (
             f"Shuffling windows, which is leaky, gives a mean AUC of {pairs.auc_leaky.mean():.2f} where "
-            f"{pairs.protocol.iloc[0]} gives {pairs.auc.mean():.2f}, on the same patients and inputs: "
+            f"{pairs.protocol.iloc[0]} gives {pairs.auc.mean():.2f}, over the same patients, inputs and horizons: "
             f"a difference of {(pairs.auc_leaky - pairs.auc).mean():+.2f}."
         )

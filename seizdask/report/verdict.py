@@ -9,16 +9,11 @@ import pandas as pd
 
 from seizdask.errors import counted
 from seizdask.evaluation.protocols import PROTOCOLS
-from seizdask.report.plain_text import p_text
-from seizdask.scoring.chance import SIGNIFICANCE
+from seizdask.scoring.chance import SIGNIFICANCE, p_stated
 from seizdask.scoring.cohort import LEAST_PEOPLE
-from seizdask.study.conditions import described, first_choice
+from seizdask.study.conditions import against_in_words, described, first_choice
 
 _GAINED_ON = {"time-of-day": "the clock alone", "baseline": "the baseline"}
-
-
-def stated(p: float) -> str:
-    return f"p {text[0]} {text[1:]}" if (text := p_text(p)).startswith("<") else f"p = {text}"
 
 
 def too_few_people(n_people: int) -> str:
@@ -51,7 +46,7 @@ def verdict(cohort: pd.DataFrame, scores: pd.DataFrame) -> str:
     effect = (
         f"{how} {described(row, scores)}, the risk before a seizure was on average higher than at "
         f"{row.mean_rank:.0%} of the times in the hours around it, where chance is 50%{_interval(row)}. That rests on "
-        f"{counted(row.n_seizures, 'seizure')} in {row.n_people} people ({stated(row.p_cohort_adjusted)}{corrected})."
+        f"{counted(row.n_seizures, 'seizure')} in {row.n_people} people ({p_stated(row.p_cohort_adjusted)}{corrected})."
     )
     if not n_passing:
         return f"Not shown to predict seizures. {effect} This does not rule out an effect too small for so many people."
@@ -68,7 +63,7 @@ def auc_gains(comparisons: pd.DataFrame) -> str:
     """One condition's AUCs less those of its controls and the baseline, patient by patient."""
     parts = [
         f"{row.auc_difference:+.2f} over {_GAINED_ON.get(row.against, row.against)} "
-        f"({row.auc_difference_low:+.2f} to {row.auc_difference_high:+.2f}, {stated(row.p_auc)})"
+        f"({row.auc_difference_low:+.2f} to {row.auc_difference_high:+.2f}, {p_stated(row.p_auc)})"
         for row in comparisons.dropna(subset="p_auc").itertuples()
     ]
     return f"Paired by patient, the mean gain in AUC is {'; '.join(parts)}." if parts else ""
@@ -79,13 +74,12 @@ def against_others(comparisons: pd.DataFrame) -> str:
     if (rows := comparisons.dropna(subset="difference")).empty:
         return ""
     row = rows.loc[rows.difference.idxmin()]
-    other = f"the baseline ({row.against_input})" if row.against == "baseline" else f"the control {row.against}"
     hardest = f", the hardest of {len(rows)} to beat" * (len(rows) > 1)
-    opening = f"Against {other}{hardest}, that share differs by {100 * row.difference:+z.0f} points"
+    opening = f"Against {against_in_words(row)}{hardest}, that share differs by {100 * row.difference:+z.0f} points"
     if pd.isna(row.p):
         return f"{opening}, in too few people for a test."
     outcome = (
         "no clear difference" if row.p >= SIGNIFICANCE else "it is better" if row.difference > 0 else "it is worse"
     )
     interval = f"{100 * row.difference_low:+.0f} to {100 * row.difference_high:+.0f}"
-    return f"{opening} ({interval}, {stated(row.p)}): {outcome}."
+    return f"{opening} ({interval}, {p_stated(row.p)}): {outcome}."

@@ -61,3 +61,12 @@ def surrogate_ps(forecast: Forecast, alarms: Alarms, onsets: np.ndarray) -> tupl
     if not observed:
         return 1.0, 1.0
     return p_within(np.inf), p_within(_NEARBY_WARNINGS * (forecast.sph_at(onsets) + alarms.sop_s))
+
+
+def p_text(p: float) -> str:
+    """Never zero, and never rounded up across 0.05."""
+    return "<0.001" if p < 0.001 else f"{min(p, 0.049) if p < 0.05 else p:.3f}"
+
+
+def p_stated(p: float) -> str:
+    return f"p {text[0]} {text[1:]}" if (text := p_text(p)).startswith("<") else f"p = {text}"

@@ -112,6 +112,11 @@ def list_files(folder: Path) -> set[str]:
     return found
 
 
+def holds_a_file(folder: Path) -> bool:
+    """For a folder that is there. An object store has no empty ones."""
+    return is_remote(folder) or any(names for _, _, names in os.walk(folder))
+
+
 def sizes(folder: Path, names: Collection[str]) -> dict[str, int]:
     """In bytes. A file that a run has just moved counts as empty."""
     found = _remote_sizes(folder) if names and is_remote(folder) else {}

@@ -81,7 +81,13 @@ class StudyFolder:
         return self.work / "kept"
 
     def feature_names(self) -> list[str]:
-        return [name.removesuffix(".zarr") for name in files.names_in(self.root / "features") if name.endswith(".zarr")]
+        stores = [self.root / "features" / name for name in files.names_in(self.root / "features")]
+        # A kill while a store was being removed can leave its empty folders.
+        return [
+            store.name.removesuffix(".zarr")
+            for store in stores
+            if store.suffix == ".zarr" and files.holds_a_file(store)
+        ]
 
     def format_version(self) -> int | None:
         """None if this is not a study."""

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from seizdask.evaluation.settings import SELECTED
+from seizdask.evaluation.controls import CONTROLS
+from seizdask.evaluation.settings import BASELINE, SELECTED
 from seizdask.scoring.across_patients import GROUP, scored
 
 
@@ -36,11 +37,22 @@ def varied(rows: pd.DataFrame) -> list[str]:
     return [name for name in ("model", "preictal_min") if (plain.groupby("experiment")[name].nunique() > 1).any()]
 
 
-def described(row: Mapping[str, Any], scores: pd.DataFrame) -> str:
+def described(row: Mapping[str, Any], scores: pd.DataFrame, left_out: str = "") -> str:
     """A condition in words, as far as it differs from the others of its experiment in `scores`."""
     if row["input"] == SELECTED:
         return "what was chosen on training data"
     telling = varied(scores[scores.experiment == row["experiment"]])
-    text = f"{row['model']} on " * ("model" in telling) + row["input"]
-    text += f" at SPH {row['sph_min']:g} min" * bool(row["preictal_min"])
-    return text + f" with {row['preictal_min']:g} min preictal" * ("preictal_min" in telling)
+    parts = {
+        "model": f"{row['model']} on" * ("model" in telling),
+        "input": row["input"],
+        "sph_min": f"at SPH {row['sph_min']:g} min" * bool(row["preictal_min"]),
+        "preictal_min": f"with {row['preictal_min']:g} min preictal" * ("preictal_min" in telling),
+    }
+    return " ".join(text for name, text in parts.items() if text and name != left_out)
+
+
+def against_in_words(comparison: Any) -> str:
+    """The other side of a row of comparisons.csv."""
+    if comparison.against == BASELINE:
+        return f"the baseline ({comparison.against_input})"
+    return f"the control {comparison.against}" if comparison.against in CONTROLS else f"the {comparison.against}"

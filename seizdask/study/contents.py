@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -71,22 +72,38 @@ class StudyContents:
 
     @cached_property
     def recordings(self) -> pd.DataFrame:
+        """A row for each recording, with its place on the patient's timeline."""
         return self._description("recordings")
 
     @cached_property
     def seizures(self) -> pd.DataFrame:
+        """A row for each seizure, with its onset and offset on that timeline."""
         return self._description("seizures")
 
     @cached_property
     def patients(self) -> pd.DataFrame:
+        """A row for each patient."""
         return self._description("patients")
 
     @property
     def scores(self) -> pd.DataFrame:
+        """A row for each patient and condition, as in `scores.csv`."""
         return self.table("scores")
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any table by name: those of `results/`, `ledger` for its seizures.csv, `notes` and `cleaning`."""
+        """Read a table of the study.
+
+        Args:
+            name: A result table without its `.csv`; `ledger` for `results/seizures.csv`; `notes` for the corrections
+                to the corpus; or `cleaning` for ICA's components.
+
+        Returns:
+            A copy of the table.
+
+        Examples:
+            >>> study.table("cohort").n_people.unique().tolist()
+            [6]
+        """
         if name not in self._tables:
             if name in DESCRIPTIONS:
                 self._tables[name] = self._description(name)
@@ -140,13 +157,28 @@ class StudyContents:
         return self.predictions_for()
 
     def predictions_for(self, **chosen: Any) -> pd.DataFrame:
-        """The out-of-fold predictions of one `patient`, `input` or other key column of `scores`, or any mix."""
+        """Read some of the out-of-fold predictions.
+
+        Args:
+            **chosen: Any of `experiment`, `input`, `protocol`, `sph_min`, `model`, `preictal_min` and `patient`.
+
+        Returns:
+            A row for each tested window, as in `predictions.parquet`.
+
+        Examples:
+            >>> windows = study.predictions_for(patient="planted01", input="power/gamma", protocol="seizure", sph_min=5)
+            >>> windows.fold.nunique()
+            5
+        """
         index = rows_where(self.table("prediction_files"), **chosen)
-        stored = self._read(*(f"{PREDICTIONS.file}/{file}" for file in index.file.unique()))
-        parts = [pd.read_parquet(io.BytesIO(data)) for data in stored]
+        parts = self._predictions_in(index.file.unique())
         if "patient" in chosen:
             parts = [part[part.patient == chosen["patient"]] for part in parts]
         return pd.concat(parts, ignore_index=True) if parts else index.drop(columns="file")
+
+    def _predictions_in(self, names: Iterable[str]) -> list[pd.DataFrame]:
+        stored = self._read(*(f"{PREDICTIONS.file}/{name}" for name in names))
+        return [pd.read_parquet(io.BytesIO(data)) for data in stored]
 
     @cached_property
     def job(self) -> dict[str, Any]:
@@ -160,6 +192,7 @@ class StudyContents:
 
     @cached_property
     def simulated(self) -> bool:
+        """Whether the corpus came from `simulate`."""
         claim = self._state.claims.get(self._folder.job)
         return claim.space.simulated if claim else bool(stored_attrs(self.path / CORPUS).get("simulated"))
 

@@ -19,10 +19,19 @@ if TYPE_CHECKING:
 
 
 def open_study(path: str | os.PathLike[str], job: str | None = None) -> Study:
-    """Open the study in a folder or at an s3:// URL, lazily.
+    """Open a study. Nothing large is read until you ask for it.
 
-    `job` is the `name` of one of its jobs, and the path of that job's folder does as well. A study that has only named
-    jobs opens without one as the job that ran last, though if there are several its results need the name.
+    Args:
+        path: The study's folder or `s3://` URL, or the folder of one of its named jobs.
+        job: The `name` of the job whose results you want. A study with one named job opens without it.
+
+    Returns:
+        The study, as it stands now.
+
+    Examples:
+        >>> study = seizdask.open_study("seizdask-demo/study")
+        >>> dict(study.eeg.sizes)["patient"]
+        6
     """
     with storage_errors():
         folder = study_at(path, job)
@@ -38,35 +47,100 @@ def open_study(path: str | os.PathLike[str], job: str | None = None) -> Study:
 
 
 class Study(StudyContents):
-    """A converted corpus, its feature maps and one job's last complete results. docs/python.md describes it."""
+    """A converted corpus, its feature maps and one job's last complete results. `open_study` and `run` return one.
 
-    def labelled(self, feature: str | xr.Dataset, sph: str = "5min", **labels: str) -> xr.Dataset:
-        """A feature map with the coordinate `state(patient, time)`. `labels` are keys of a job's `labels`."""
+    Attributes:
+        features: A mapping from each feature's name to a lazy Dataset, in which `time` is a window's start.
+        path: The study's folder or URL.
+    """
+
+    def labelled(
+        self, feature: str | xr.Dataset, sph: str | None = None, *, experiment: str | None = None, **labels: str
+    ) -> xr.Dataset:
+        """Give each window of a feature its state, such as `preictal`.
+
+        Args:
+            feature: A feature's name, or a Dataset from `features` or `extract`.
+            sph: The prediction horizon. By default it is the experiment's first, or without one `5min`.
+            experiment: Take the labels from this experiment of the job, in place of the defaults.
+            **labels: Keys of a job's `labels`, which replace those.
+
+        Returns:
+            The feature, with the coordinate `state(patient, time)`.
+
+        Examples:
+            >>> pac = study.labelled("pac", experiment="bands").sel(patient="planted01")
+            >>> mi = pac.mi.sel(phase_band="beta", amplitude_band="gamma").mean("channel").groupby("state").mean()
+            >>> bool(mi.sel(state="preictal") > mi.sel(state="interictal"))
+            True
+        """
+        from seizdask.study.experiments import label_rules
         from seizdask.study.views import labelled
 
-        return labelled(self, feature, sph, labels)
+        return labelled(self, feature, label_rules(self, experiment, sph, labels))
 
     def around_onsets(self, feature: str | xr.Dataset, before: str = "1h", after: str = "10min") -> xr.Dataset:
-        """A feature map's windows along (seizure, …, lag), where `lag` is the seconds from the onset."""
+        """Align a feature's windows on the seizures' onsets.
+
+        Args:
+            feature: A feature's name, or a Dataset from `features` or `extract`.
+            before: How long before each onset to begin.
+            after: How long after it to end.
+
+        Returns:
+            The feature over (seizure, …, lag), where `lag` is in seconds from the onset.
+
+        Examples:
+            >>> study.around_onsets("spectral", before="30min").sizes["seizure"]
+            30
+        """
         from seizdask.study.views import around_onsets
 
         return around_onsets(self, feature, before, after)
 
     def compare(self, a: Mapping[str, Any], b: Mapping[str, Any]) -> pd.Series:
-        """Is `a` better than `b`? The differences of their seizures' ranks and their AUCs, with intervals and p.
+        """Test whether one condition is better than another, on the same seizures and patients.
 
-        Each side selects one condition, with the keys of `predictions_for`, and perhaps a `control` or another
-        `job`. What `b` leaves open is as in `a`. The result has the numbers of a row of comparisons.csv.
+        Args:
+            a: One condition, by the keywords of `predictions_for`. It may also name a `control` or another `job`.
+            b: The other. What it leaves out is as in `a`.
+
+        Returns:
+            The numbers of a row of `comparisons.csv`: `a` less `b` in mean rank and in AUC, with intervals and p.
+
+        Examples:
+            >>> ours = {"input": "pac/beta-gamma", "protocol": "chronological", "sph_min": 5}
+            >>> study.compare(ours, {"control": "time-of-day"})["n_people"]
+            6
         """
         from seizdask.study.comparing import compare
 
         return compare(self, a, b)
 
-    def to_mne(self, patient: str, start_s: float, stop_s: float) -> Any:
-        """A stretch as an `mne.io.Raw` in volts, with seizures and gaps as annotations."""
+    def to_mne(self, patient: str, start_s: float, stop_s: float, *, alarms: bool = True, **chosen: Any) -> Any:
+        """Hand a stretch of EEG to MNE.
+
+        Args:
+            patient: Whose EEG.
+            start_s: Its start, in seconds on the patient's timeline.
+            stop_s: Its end.
+            alarms: Whether to annotate the alarms that were raised in the stretch. Each lasts as long as its warning.
+            **chosen: Whose alarms, by the keywords of `predictions_for`. By default, the first leak-free ones.
+
+        Returns:
+            An `mne.io.Raw` in volts, with seizures, alarms and gaps as annotations.
+
+        Examples:
+            >>> onset_s = study.seizures.query("patient == 'planted01'").onset_s.iloc[1]
+            >>> raw = study.to_mne("planted01", onset_s - 2400, onset_s + 60)
+            >>> [str(name) for name in raw.annotations.description if not name.startswith("BAD")]
+            ['true alarm', 'seizure']
+        """
+        from seizdask.study.experiments import alarms_of
         from seizdask.study.views import to_mne
 
-        return to_mne(self, patient, start_s, stop_s)
+        self._history(patient)
+        return to_mne(self, patient, start_s, stop_s, alarms_of(self, patient, chosen) if alarms else None)
 
     def __repr__(self) -> str:
         from seizdask.study.overview import facts

@@ -5,27 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from seizdask.errors import SeizdaskError
-from seizdask.job.document import Document
 from seizdask.job.durations import parse_duration
-from seizdask.job.spec import ExperimentSpec
-from seizdask.job.validation import validated
 from seizdask.schema import NAMES_ALONG
 from seizdask.scoring.labels import STATES, LabelRules, Labels
 from seizdask.study.contents import StudyContents
 from seizdask.timeline import Spans
 
 _MOST_RAW_VALUES = 1 << 29
-
-
-def label_rules(sph: str, labels: dict[str, Any], task: str = "prediction") -> LabelRules:
-    given = {"task": task, "sph": sph, "labels": labels}
-    rules, *more = validated(ExperimentSpec, given, Document("arguments")).horizons()
-    if any(other.preictal_s != rules.preictal_s for other in more):
-        raise SeizdaskError("preictal: a window has one state, so give one length.")
-    return rules
 
 
 def _maps(study: StudyContents, feature: str | xr.Dataset) -> xr.Dataset:
@@ -37,8 +27,8 @@ def _maps(study: StudyContents, feature: str | xr.Dataset) -> xr.Dataset:
     return maps
 
 
-def labelled(study: StudyContents, feature: str | xr.Dataset, sph: str, labels: dict[str, str]) -> xr.Dataset:
-    maps, rules = _maps(study, feature), label_rules(sph, labels)
+def labelled(study: StudyContents, feature: str | xr.Dataset, rules: LabelRules) -> xr.Dataset:
+    maps = _maps(study, feature)
     starts = maps.time.to_numpy()
     window_s = maps.attrs["window_s"]
     names = np.array([*STATES, "unrecorded"], object)
@@ -51,7 +41,7 @@ def labelled(study: StudyContents, feature: str | xr.Dataset, sph: str, labels: 
     return maps.assign_coords(state=states)
 
 
-def _seconds(name: str, text: str) -> float:
+def seconds(name: str, text: str) -> float:
     try:
         return parse_duration(text)
     except ValueError as error:
@@ -65,7 +55,7 @@ def around_onsets(study: StudyContents, feature: str | xr.Dataset, before: str, 
     seizures = seizures[seizures.patient.isin(maps.patient.to_numpy())]
     if seizures.empty:
         raise SeizdaskError("These patients have no seizures to align to.")
-    steps = np.arange(-round(_seconds("before", before) / step_s), round(_seconds("after", after) / step_s))
+    steps = np.arange(-round(seconds("before", before) / step_s), round(seconds("after", after) / step_s))
     parts, ragged = [], [dim for dim, coordinate in NAMES_ALONG.items() if coordinate in maps.coords]
     for patient, onset_s in zip(seizures.patient, seizures.onset_s, strict=True):
         # Lag 0 is the first window that starts at or after the onset.
@@ -89,7 +79,7 @@ def around_onsets(study: StudyContents, feature: str | xr.Dataset, before: str, 
     )
 
 
-def to_mne(study: StudyContents, patient: str, start_s: float, stop_s: float) -> Any:
+def to_mne(study: StudyContents, patient: str, start_s: float, stop_s: float, alarms: pd.DataFrame | None) -> Any:
     import mne
 
     history = study._history(patient)
@@ -113,4 +103,9 @@ def to_mne(study: StudyContents, patient: str, start_s: float, stop_s: float) ->
     stretch = Spans.of(first_s, first_s + x.shape[1] / rate_hz)
     marks = {"seizure": Spans.of(history.onsets, history.offsets) & stretch, "BAD_ACQ_SKIP": stretch - history.recorded}
     rows = [(a - first_s, b - a, name) for name, spans in marks.items() for a, b in spans.pairs()]
+    if alarms is not None:
+        raised = alarms[stretch.hold(alarms.time)]
+        rows += zip(
+            raised.time - first_s, raised.until.clip(upper=stretch.ends[0]) - raised.time, raised.kind, strict=True
+        )
     return raw.set_annotations(mne.Annotations(*zip(*rows, strict=True)), emit_warning=False) if rows else raw

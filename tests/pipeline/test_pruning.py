@@ -74,3 +74,9 @@ def test_it_does_not_take_a_file_that_cannot_be_read_for_one_that_is_unwanted(gr
     (growing.source / "ben" / "1.edf").write_bytes(b"")
     with pytest.raises(seizdask.SeizdaskError, match=r"1 file \(ben/1.edf\)"):
         prune(seizdask.load_job(growing.job()), dry_run=False)
+
+
+def test_the_empty_folders_of_a_killed_removal_are_no_feature(growing):
+    root = growing.folder / "kept" / "study"
+    (root / "features" / "wpd.zarr" / "energy").mkdir(parents=True)
+    assert list(seizdask.open_study(root).features) == ["quality", "spectral"]

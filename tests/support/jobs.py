@@ -33,7 +33,7 @@ def write_job(folder, source, *experiments, **keys):
 
 def run(job, client, figures=False, **options):
     """Drawing the report's figures would take a third of a small run, so they are drawn only where asked for."""
-    with contextlib.nullcontext() if figures else mock.patch("seizdask.report.page._picture", return_value=None):
+    with contextlib.nullcontext() if figures else mock.patch("seizdask.report.page.picture", return_value=None):
         return seizdask.run(job, client, progress=False, **options)
 
 
