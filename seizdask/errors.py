@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 class SeizdaskError(Exception):
-    """Bad input. The message names the file, the place and the cure."""
+    """Bad input. The message names the file, the place and how to fix it."""
 
 
 class UnreadableFile(SeizdaskError):

@@ -68,3 +68,5 @@ OF_PAIRS = (
     Variable("coherence", "1", "magnitude-squared coherence", ("band", "pair"), per_channel=False),
 )
 EIGENVALUES = Variable("eigenvalues", "1", "eigenvalues of the correlation matrix", ("eigenvalue",), per_channel=False)
+
+CATALOG = "study.json"  # the file that makes a folder a study

@@ -174,7 +174,7 @@ def delimited(path: Path, text: str, delimiter: str, first_row: int = 1) -> Rows
             yield number, [cell.strip() for cell in cells]
             number = reader.line_num + first_row
     except csv.Error as error:
-        raise SeizdaskError(f"{path}, row {number}: {error}. Mend the quotation marks in that row.") from None
+        raise SeizdaskError(f"{path}, row {number}: {error}. Correct the quotation marks in that row.") from None
 
 
 def _looks_like_rows(cell: str, delimiter: str, n_cells: int) -> bool:

@@ -8,14 +8,21 @@ from types import FrameType
 
 import typer
 
-from seizdask.cli import corpus_commands, job_commands, result_commands, study_commands
+from seizdask.cli import corpus_commands, hints, job_commands, result_commands, study_commands
 from seizdask.cli.output import with_stdout_for_results
 from seizdask.errors import RunStopped, SeizdaskError
 from seizdask.progress import messages_shown
 from seizdask.store.paths import storage_errors
 from seizdask.text import printable
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    cls=hints.Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for command in (
     job_commands.demo,
     corpus_commands.inspect,
@@ -31,7 +38,7 @@ for command in (
     job_commands.deploy,
     corpus_commands.download,
 ):
-    app.command()(with_stdout_for_results(command))
+    app.command(cls=hints.Command)(with_stdout_for_results(command))
 
 
 def _print_version(asked: bool) -> None:

@@ -35,7 +35,10 @@ def inspect(
     ] = "auto",
     settings: Settings = None,
 ) -> None:
-    """Show a corpus's patients, hours, channels, seizures and corrections, from headers and annotations."""
+    """Show a corpus's patients, seizures and corrections.
+
+    It reads only the headers and annotations.
+    """
     from seizdask.corpora.tables import notes_table
     from seizdask.report.plain_text import notes_text
 

@@ -42,7 +42,10 @@ def run(
     until: Annotated[Literal["convert", "features"] | None, typer.Option(help="Stop after this stage.")] = None,
     force: Force = False,
 ) -> None:
-    """Compute what is missing or stale: convert, features, scores, report."""
+    """Run a job, computing only what is missing or stale.
+
+    It converts the corpus, computes the features, tests the models and writes the report.
+    """
     loaded = seizdask.load_job(job, source=source, output=output, cluster=cluster, settings=parsed(settings))
     _report(seizdask.run(loaded, until=until, force=force), until)
 
@@ -54,14 +57,17 @@ def plan(
     cluster: Cluster = None,
     settings: Settings = None,
     force: Force = False,
+    details: Annotated[
+        bool, typer.Option("--details", help="List each patient, and each seizure that is not used.")
+    ] = False,
 ) -> None:
-    """Say what a run would compute, why, at what cost, and with which seizures."""
+    """Say what a run would compute and cost, and what it can test."""
     from seizdask.report.plain_text import notes_text
 
     planned = seizdask.plan(
         seizdask.load_job(job, source=source, output=output, cluster=cluster, settings=parsed(settings)), force=force
     )
-    show(planned)
+    show(planned.details() if details else planned)
     if planned.notes.failure.any():
         typer.echo(f"Left out:\n{notes_text(planned.notes[planned.notes.failure])}", err=True)
         raise typer.Exit(1)
@@ -74,7 +80,10 @@ def prune(
     settings: Settings = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be deleted.")] = False,
 ) -> None:
-    """Delete the finished work that neither this job, as it now stands, nor the study's other jobs use."""
+    """Free disk space: delete work that no job uses.
+
+    It keeps what this job, as it now stands, and the study's other jobs need.
+    """
     from seizdask.pipeline.pruning import prune as delete_unused
     from seizdask.report.plain_text import size_text
     from seizdask.text import printable
@@ -123,7 +132,7 @@ def deploy(
     cluster: Cluster = None,
     settings: Settings = None,
 ) -> None:
-    """Print an sbatch script, Kubernetes objects or a crontab line that runs the job."""
+    """Print what runs a job on SLURM, Kubernetes or cron."""
     from seizdask.deploy import manifests, scripts
     from seizdask.deploy.schedule import checked
 

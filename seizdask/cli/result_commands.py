@@ -60,7 +60,10 @@ def export(
     study: Annotated[str, typer.Argument(metavar="STUDY", help="The study, or a job's folder in it.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
 ) -> None:
-    """Write a study's features and seizures as a corpus of tables, without signal, file names or dates."""
+    """Write a study's features and seizures as tables.
+
+    They hold no signal, file names or dates.
+    """
     from seizdask.pipeline.exporting import export as write_tables
     from seizdask.text import printable
 
@@ -80,7 +83,9 @@ def score(
     window: Annotated[str, typer.Option(metavar="DURATION", help="If `time` is a window's start, its length.")] = "0s",
     settings: Settings = None,
 ) -> None:
-    """Score another tool's predictions as alarms, and print the scores as CSV. The verdict goes to stderr.
+    """Score another tool's predictions as alarms.
+
+    The scores are printed as CSV, and the verdict goes to stderr.
 
     `time` is a date, or seconds on the patient's timeline: the moment of the prediction, unless --window is given.
     --set takes the keys of an experiment, such as sph=10min or alarms.threshold=0.7.

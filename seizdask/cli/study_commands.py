@@ -13,7 +13,7 @@ StudyPath = Annotated[str, typer.Argument(metavar="STUDY", help="The `output` of
 
 
 def status(study: StudyPath, as_json: Annotated[bool, typer.Option("--json", help="For a program.")] = False) -> None:
-    """Say how each job's last or running run stands, and how much disk the study takes."""
+    """Show each job's latest run, and the disk used."""
     from seizdask.pipeline.status import status as look
     from seizdask.pipeline.status import status_text
     from seizdask.store.folder import study_at
@@ -23,7 +23,7 @@ def status(study: StudyPath, as_json: Annotated[bool, typer.Option("--json", hel
 
 
 def verify(study: StudyPath) -> None:
-    """Read the whole study and name what is damaged. The next run mends just that."""
+    """Read the whole study and name what is damaged. The next run repairs it."""
     from seizdask.pipeline.verifying import verify as check
     from seizdask.store.folder import study_at
 
@@ -31,8 +31,8 @@ def verify(study: StudyPath) -> None:
     lines = [f"{counted(len(found.damaged), 'damaged file')}:" if found.damaged else "Nothing is damaged."]
     lines += [f"  {path.relative_to(folder.root)}" for path in found.damaged]
     if found.damaged:
-        cure = "Run the job again" if found.is_marked else "Verify it where it can be written, and run the job again"
-        lines.append(f"{cure}: it computes only these.")
+        advice = "Run the job again" if found.is_marked else "Verify it where it can be written, and run the job again"
+        lines.append(f"{advice}: it computes only these.")
     if not found.has_checksums:
         lines.append("This study began in format 1, so its stores have no checksums: a changed value may go unseen.")
     show(printable("\n".join(lines)))

@@ -44,11 +44,25 @@ def simulate(
     changes: Collection[str] = CHANGES,
     seed: int = 0,
 ) -> Path:
-    """Write a corpus of simulated patients into a new or empty folder, and return its path.
+    """Write a corpus of simulated patients, in CHB-MIT's layout. It takes 1.8 MB for each hour and channel.
 
-    In `planted01`, … the 40 min before each seizure have stronger beta–gamma `coupling`, more gamma `power`
-    and more `spikes`, or those of them that `changes` names. In `drift01`, … the same three wander slowly,
-    and know nothing of the seizures. A patient takes 1.8 MB for each hour and channel.
+    Args:
+        folder: A new or empty folder.
+        planted: The patients `planted01`, …, in whom the 40 min before each seizure have the `changes`.
+        drifting: The patients `drift01`, …, in whom the same things wander slowly, whatever the seizures do.
+        hours: The hours of each patient.
+        seizures: The seizures of each.
+        channels: The channels of each.
+        changes: Any of `coupling` (beta–gamma), `power` (gamma) and `spikes`.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The folder's path.
+
+    Examples:
+        >>> folder = seizdask.simulate("tiny", planted=1, drifting=0, hours=2, seizures=1, channels=1)
+        >>> len(list(folder.glob("planted01/*.edf")))
+        2
     """
     root = Path(folder)
     if root.exists() and (root.is_file() or any(root.iterdir())):

@@ -10,6 +10,7 @@ from seizdask.corpora.clock import natural_key
 from seizdask.corpora.model import Note
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.keys import key_of
+from seizdask.schema import CATALOG
 from seizdask.store.paths import is_remote, s3_of
 
 MOST_FILES = 2_000_000
@@ -52,7 +53,7 @@ def fingerprint(paths: Iterable[Path]) -> str:
 def _remote_tree(source: Path) -> Tree:
     names = s3_of(source).find(str(source))
     found = [PurePosixPath(name).relative_to(str(source).removeprefix("s3://")) for name in names if name[-1] != "/"]
-    studies = {file.parent for file in found if file.name == "study.json"}
+    studies = {file.parent for file in found if file.name == CATALOG}
     wanted = [
         f for f in found if not any(part.startswith(_LITTER) for part in f.parts) and studies.isdisjoint(f.parents)
     ]
@@ -61,11 +62,19 @@ def _remote_tree(source: Path) -> Tree:
     return Tree(source, sorted(wanted, key=lambda file: natural_key(str(file))), [])
 
 
+ARCHIVES = (".zip", ".tar", ".gz", ".tgz", ".7z")
+
+
 def list_tree(source: Path) -> Tree:
     if is_remote(source):
         return _remote_tree(source)
     if source.is_file():
-        raise SeizdaskError(f"corpus.source: {source} is a file. Point at the corpus's folder.")
+        advice = (
+            "Unpack it, and give that folder."
+            if source.name.lower().endswith(ARCHIVES)
+            else ("Give the folder that holds all the recordings, with a folder in it for each patient.")
+        )
+        raise SeizdaskError(f"corpus.source: {source} is a file. {advice}")
     if not source.is_dir():
         siblings = [p.name for p in source.parent.iterdir() if p.is_dir()] if source.parent.is_dir() else []
         hint = suggestion(source.name, siblings) if siblings else "Correct the path."
@@ -104,5 +113,5 @@ def _walk(folder: Path, relative: PurePosixPath, seen: set[Path], notes: list[No
             notes.append(Note(shown, "its name is not valid UTF-8. Rename it.", failure=True))
         elif not entry.is_dir() or entry.name.endswith(FOLDER_RECORDINGS):
             yield relative / entry.name
-        elif not (folder / entry.name / "study.json").exists():
+        elif not (folder / entry.name / CATALOG).exists():
             yield from _walk(folder / entry.name, relative / entry.name, seen, notes)

@@ -31,13 +31,27 @@ def feature(
 ) -> Any:
     """Declare `function(x, rate_hz, **options)` as a feature.
 
-    `x` is (channel, window, sample) float32 in µV. The function returns (channel, window). With `per="pair"` it
-    returns (pair, window), in the order of `np.triu_indices(len(x), 1)`, and with `per="window"` just (window,).
-    `components` names a further, last axis.
+    `x` is (channel, window, sample) float32 in µV, with any number of windows, so one window's value must not depend
+    on the others. An absent channel arrives as zeros, and its results are replaced by NaN.
 
-    It is called on any number of windows at a time, so one window's value must not depend on the others. An absent
-    channel arrives as zeros, and its results are replaced by NaN. Raise `version` when something outside the
-    function's source changes its results.
+    Args:
+        function: The function, where the decorator is used without brackets.
+        version: Raise it when something outside the function's source changes its results.
+        units: The values' units.
+        components: The names along a further, last axis of what it returns.
+        per: With `channel` it returns (channel, window). With `pair` it returns (pair, window), in the order of
+            `np.triu_indices(len(x), 1)`. With `window` it returns (window,).
+
+    Returns:
+        The same function, or a decorator.
+
+    Examples:
+        >>> @seizdask.feature(units="uV")
+        ... def swing(x, rate_hz):
+        ...     return x.max(-1) - x.min(-1)
+        >>> minute = study.eeg.sel(patient="planted01", time=slice(0, 60))
+        >>> seizdask.extract(minute, swing, window="10s", step="10s").swing.shape
+        (4, 6)
     """
     if per not in _PER:
         raise ValueError(f"a feature cannot be per={per!r}. {suggestion(str(per), _PER)}")

@@ -99,7 +99,8 @@ class Document:
 
     def error(self, key: Key, text: str) -> SeizdaskError:
         place = next((self.places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.places), self.name)
-        return SeizdaskError(f"{place}: {dotted(key)}: {text}" if key else f"{place}: {text}")
+        is_named = not key or place in {f"--{dotted(key)}", f"--set {dotted(key)}"}
+        return SeizdaskError(f"{place}: {text}" if is_named else f"{place}: {dotted(key)}: {text}")
 
     def put(self, path: str, value: Any, origin: str) -> None:
         """Set `a.b.c`. In a list, a part is a position, a `name`, or `*` for every entry."""

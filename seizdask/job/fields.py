@@ -1,8 +1,8 @@
 """The kinds of value that a job's keys take."""
 
 import re
-from collections.abc import Collection
-from typing import Annotated, Any
+from collections.abc import Collection, Iterator
+from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -42,14 +42,26 @@ class Section(BaseModel):
             raise ValueError(f"this needs keys of its own, as `key: value`. {suggestion('', cls.model_fields)}")
         for key in given:
             if key not in cls.model_fields:
-                raise KeyProblem(key, f"unknown key. {suggestion(key, cls.model_fields)}")
+                place = next((place for place, section in _below(cls) if key in section.model_fields), None)
+                advice = f"It belongs in `{place}.{key}`." if place else suggestion(key, cls.model_fields)
+                raise KeyProblem(key, f"unknown key. {advice}")
         return {key: value for key, value in given.items() if value is not None}  # an empty key takes its default
 
 
-def one_of(choices: Collection[str]) -> BeforeValidator:
+def _below(kind: Any, path: str = "") -> Iterator[tuple[str, type[Section]]]:
+    """The sections inside a type, by their dotted keys."""
+    if isinstance(kind, type) and not get_args(kind) and issubclass(kind, Section):
+        yield from [(path, kind)] * bool(path)
+        for name, field in kind.model_fields.items():
+            yield from _below(field.annotation, f"{path}.{name}".lstrip("."))
+    for argument in get_args(kind):
+        yield from _below(argument, path + ".*" * (get_origin(kind) is list))
+
+
+def one_of(choices: Collection[str], advice: str = "") -> BeforeValidator:
     def check(value: Any) -> str:
         if (text := str(value).strip().lower().replace("_", "-")) not in choices:
-            raise ValueError(f"{value!r} is not known. {suggestion(text, choices)}")
+            raise ValueError(f"{value!r} is not known. {suggestion(text, choices)} {advice}".rstrip())
         return text
 
     return BeforeValidator(check)

@@ -1,4 +1,4 @@
-"""Load a job, and refuse a wrong one before any work starts."""
+"""Load a job, and find its mistakes before any work starts."""
 
 from __future__ import annotations
 
@@ -24,18 +24,26 @@ from seizdask.job.spec import ExperimentSpec, JobSpec
 from seizdask.job.validation import validated
 from seizdask.models.grid import plugins_in, with_plugins
 from seizdask.plugins import Plugin, find_plugin
+from seizdask.schema import CATALOG
 from seizdask.store.paths import locate
 from seizdask.text import read_text
 
 
 @dataclass(frozen=True)
 class Job:
-    """A checked job. `source`, `output`, `name` and `resolved` are public; the rest may change."""
+    """A checked job, as `load_job` returns it. Only these attributes are public.
+
+    Attributes:
+        source: The corpus's folder.
+        output: The study's folder.
+        name: The job's name, if it has one.
+        resolved: Every setting but the cluster, with its default filled in.
+    """
 
     source: Path
     output: Path
     name: str | None
-    resolved: dict[str, Any] = field(repr=False)  # every setting but the cluster, with its default filled in
+    resolved: dict[str, Any] = field(repr=False)
     corpus: CorpusOptions = field(repr=False)
     seed: int = field(repr=False)
     features: dict[str, Feature] = field(repr=False)
@@ -63,11 +71,16 @@ def find_job(job: str | os.PathLike[str]) -> Path:
         return path
     if str(job) in bundled:
         return bundled[str(job)]
+    if (path / CATALOG).is_file():
+        raise SeizdaskError(f"{job} is a study, not a job. Give the job file that has it as its `output`.")
     if path.is_dir():
-        raise SeizdaskError(f"{job} is a folder, not a job. `seizdask init {job}` writes a job for a corpus.")
+        inside = next(path.glob("job.y*ml"), None)
+        advice = f"Did you mean {inside}?" if inside else f"`seizdask init {job}` writes a job for a corpus."
+        raise SeizdaskError(f"{job} is a folder, not a job. {advice}")
     nearby = [str(path.with_name(other.name)) for other in path.parent.glob("*.y*ml")]
     raise SeizdaskError(
-        f"There is no job file or bundled job {str(job)!r}. {suggestion(str(job), [*nearby, *bundled])}"
+        f"There is no job file or bundled job {str(job)!r}. {suggestion(str(job), [*nearby, *bundled])} "
+        "To write a job for your recordings, run `seizdask init FOLDER`."
     )
 
 
@@ -79,8 +92,24 @@ def load_job(
     cluster: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Job:
-    """Read a YAML file or a bundled job's name. The keywords are the flags `--source`, `--output`,
-    `--cluster` and `--set`; their paths count from the working folder, and the file's from the file.
+    """Read a job, and check it.
+
+    Paths in the file count from the file's folder, and those given here from the working folder.
+
+    Args:
+        job: A YAML file, or the name of a bundled job.
+        source: Replaces `corpus.source`.
+        output: Replaces `output`.
+        cluster: A profile file, or a scheduler's address.
+        settings: Values by dotted key, as for `--set`.
+
+    Returns:
+        The job, for `plan` and `run`.
+
+    Examples:
+        >>> job = seizdask.load_job("seizdask-demo/job.yaml", settings={"experiments.bands.sph": ["20min"]})
+        >>> job.resolved["experiments"][0]["sph"]
+        ['20min']
     """
     path = find_job(job)
     document = _read(path, str(job))
@@ -106,7 +135,10 @@ def _read(path: Path, name: str) -> Document:
 def _put_cluster(document: Document, cluster: str) -> Path:
     if not Path(cluster).is_file():
         if ":" not in cluster and cluster != "local":
-            raise SeizdaskError(f"--cluster: there is no file {cluster}. Give a profile, tcp://HOST:PORT or `local`.")
+            raise SeizdaskError(
+                f"--cluster: there is no file {cluster}. Give tcp://HOST:PORT, `local`, or a YAML file with the keys "
+                "of `cluster`. For SLURM or Kubernetes, copy one from deploy/profiles/ in seizdask's source."
+            )
         document.put("cluster", {"address": cluster} if cluster != "local" else {}, "--cluster")
         return Path.cwd()
     text = read_text(Path(cluster), MOST_JOB_BYTES)

@@ -290,6 +290,9 @@ def _numbered(value: Any) -> Any:
     return list(map(_numbered, value)) if isinstance(value, list) else value
 
 
+_Protocol = Annotated[str, one_of(PROTOCOLS, "`seizure` holds out one seizure at a time, and `patient` whole people.")]
+
+
 class ExperimentSpec(Section):
     name: Annotated[Text, Field(max_length=80)] | None = None
     task: Annotated[str, one_of(CLASSES)] = "prediction"
@@ -297,9 +300,7 @@ class ExperimentSpec(Section):
     inputs: Names | None = None
     grid: Annotated[dict[str, Annotated[Any, BeforeValidator(_numbered)]], BeforeValidator(typed)] | None = None
     sph: Annotated[list[Duration], AS_LIST, DISTINCT, Field(min_length=1, max_length=100)] = [300.0]
-    protocols: Annotated[list[Annotated[str, one_of(PROTOCOLS)]], AS_LIST, DISTINCT, Field(min_length=1)] = [
-        "seizure", "patient",
-    ]  # fmt: skip
+    protocols: Annotated[list[_Protocol], AS_LIST, DISTINCT, Field(min_length=1)] = ["seizure", "patient"]
     folds: Annotated[int, Field(ge=2, le=1000)] = 10
     embargo: Duration = 600.0
     train_seizures: Annotated[int, Field(ge=2)] = 2

@@ -1,4 +1,4 @@
-"""pydantic's findings as messages that name the file, the line, the key and the cure."""
+"""pydantic's findings as messages that name the file, the line, the key and the fix."""
 
 from typing import Any, TypeVar
 
@@ -11,9 +11,9 @@ from seizdask.job.fields import KeyProblem, Section
 Spec = TypeVar("Spec", bound=Section)
 _MOST_SHOWN = 8
 _FLAGS: dict[Key, str] = {
-    ("output",): " or pass --output",
-    ("corpus",): " with `source:` in it, or pass --source",
-    ("corpus", "source"): " or pass --source",
+    ("output",): " to the job, or pass --output FOLDER: a new folder for the results",
+    ("corpus",): " to the job with `source:` in it, or pass --source FOLDER: the folder of your recordings",
+    ("corpus", "source"): " to the job, or pass --source FOLDER: the folder of your recordings",
 }
 
 
@@ -43,5 +43,5 @@ def _message(finding: dict[str, Any], document: Document, at: Key) -> SeizdaskEr
     )
     given = finding["input"]
     return document.error(
-        key, f"{wanted}." if isinstance(given, list | dict | tuple) else f"{str(given)[:60]!r} is refused. {wanted}."
+        key, f"{wanted}." if isinstance(given, list | dict | tuple) else f"{str(given)[:60]!r} is not valid. {wanted}."
     )

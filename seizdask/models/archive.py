@@ -58,7 +58,10 @@ def damaged(path: Path, reason: object) -> SeizdaskError:
 def unpack(path: Path) -> tuple[dict[str, Any], Packed, str]:
     """The description, the estimator's archive and the file's digest. The zip's checksums catch any damaged byte."""
     if not path.is_file():
-        raise SeizdaskError(f"There is no model file {path}. A study keeps its models in models/.")
+        folder = path / "models" if (path / "models").is_dir() else path
+        inside = min(folder.rglob("*.model"), default=None) if "models" in folder.parts else None
+        advice = f"Give one file, such as {inside}." if inside else "A study keeps its models in models/."
+        raise SeizdaskError(f"There is no model file {path}. {advice}")
     try:
         with zipfile.ZipFile(io.BytesIO(data := path.read_bytes())) as archive:
             _check_size(archive)

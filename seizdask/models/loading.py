@@ -54,7 +54,7 @@ def _from_skops(model: Model, description: dict[str, Any], data: bytes, path: Pa
     unknown = skops.io.get_untrusted_types(data=data)
     if refused := _refused(unknown, model, description):
         raise SeizdaskError(
-            f"{path} refers to code that is not loaded on a file's word: {listing(refused)}. If it is your own "
+            f"{path} names code that is not trusted: {listing(refused)}. If it is your own "
             "plug-in, name the job that it came from with --job."
         )
     with warnings.catch_warnings():

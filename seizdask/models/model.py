@@ -116,7 +116,7 @@ class Model:
                 raise SeizdaskError(f"{key}: {self.source} has no such setting. {suggestion(key, known)}")
             for value in values:
                 if problem := self._problem_with(key, value):
-                    raise SeizdaskError(f"{key}: {value!r} is refused. {problem}")
+                    raise SeizdaskError(f"{key}: {value!r} is not valid. {problem}")
 
     def _takes(self, key: str, value: Any) -> bool:
         """A key under a step that the grid itself puts in, such as `estimator__C`, is known only once that is there."""

@@ -208,7 +208,7 @@ class Graphs:
                 self._spoilt.add(other)
         client.cancel([self._futures.pop(each) for each in self._futures.keys() & self._spoilt])
         restart_worker(client, running)
-        text = f"it was stopped after {limit_s:g} s, which is cluster.time_limit. Mend what hangs, or raise that."
+        text = f"it was stopped after {limit_s:g} s, which is cluster.time_limit. Fix what hangs, or raise the limit."
         return Failure(text, {}, {"": stack}, took_worker=True, is_certain=running.is_certain)
 
 

@@ -20,17 +20,33 @@ def set_aside_text(sizes: Mapping[str, int], opening: str) -> str:
     return " ".join([*sentences, advice]) if sentences else ""
 
 
-def plan_text(work: pd.DataFrame, seizures: pd.DataFrame, testable: pd.DataFrame) -> str:
+def plan_text(work: pd.DataFrame, seizures: pd.DataFrame, testable: pd.DataFrame, details: bool) -> str:
     parts = [table_text(work.rename(columns={"to_compute": "to compute", "cpu_hours": "CPU h", "disk_gb": "GB"}))]
     estimate = f"Roughly {work.cpu_hours.sum():,.2f} CPU hours and {work.disk_gb.sum():,.2f} GB more disk."
     parts.append(estimate if work.to_compute.any() else "Nothing to compute.")
     for experiment, outlook in testable.groupby("experiment", sort=False):
         own = seizures[seizures.experiment == experiment]
-        parts.append(f"Seizures in {experiment}:\n{table_text(_seizure_counts(own, outlook))}")
-        parts += _remarks("Not used:", own[~own.used], "reason")
-        parts += _remarks("Too short a run-up for the alarm rule:", own[own.remark != ""], "remark")
-        parts.append("\n".join(["What can be tested:", *(paragraph(text, "  - ") for text in _outlook(outlook))]))
+        if details:
+            parts.append(f"Seizures in {experiment}:\n{table_text(_seizure_counts(own, outlook))}")
+            parts += _remarks("Not used:", own[~own.used], "reason")
+            parts += _remarks("Too short a run-up for the alarm rule:", own[own.remark != ""], "remark")
+        opening = "What can be tested:" if details else paragraph(f"Experiment {experiment} {_use(own)}")
+        parts.append("\n".join([opening, *(paragraph(text, "  - ") for text in _outlook(outlook))]))
+    if len(testable) and not details:
+        parts.append("`plan --details` lists each patient, and each seizure that is not used.")
     return "\n\n".join(parts)
+
+
+def _use(seizures: pd.DataFrame) -> str:
+    """At the experiment's first horizon."""
+    if seizures.empty:
+        return "has no seizure. `seizdask inspect` shows where they were looked for."
+    first = next(iter(seizures.groupby(["sph_min", "preictal_period_min"], sort=False)))[1]
+    reasons = first.reason[~first.used].map(reason_in_short).value_counts()
+    others = f" ({listing((f'{text}: {count:,}' for text, count in reasons.items()), 3)})" * bool(len(reasons))
+    n_short = (first.remark != "").sum()
+    short = f" {n_short:,} of those used have too short a run-up for an alarm." * bool(n_short)
+    return f"uses {first.used.sum():,} of {counted(len(first), 'seizure')}{others}.{short}"
 
 
 def _label(sph_min: float, preictal_min: float, several: bool) -> str:

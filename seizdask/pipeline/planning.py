@@ -26,25 +26,63 @@ from seizdask.timeline import HOUR_S
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    work: pd.DataFrame  # a row for each stage and name: units, to_compute, cpu_hours, disk_gb, why
-    seizures: pd.DataFrame  # as results/seizures.csv
-    notes: pd.DataFrame  # corrections to the corpus
+    """What `plan` returns. Print it for a summary.
+
+    Attributes:
+        work: A row for each `stage` and `name`, with its `units`, those `to_compute`, their `cpu_hours` and `disk_gb`,
+            and `why` they are due.
+        seizures: The seizures that each experiment would use, as in `results/seizures.csv`.
+        notes: The corrections to the corpus.
+        patients: The patients' names.
+        testable: A row for each `experiment`, `protocol`, `sph_min`, `preictal_min` and `patient`. It has their
+            `person` and `interictal_h`, the seizures that would be tested (`n_tested`) and ranked (`n_ranked`), and
+            the `reason` if none is tested. It goes by the timeline, so it cannot foresee flat or bad signal.
+    """
+
+    work: pd.DataFrame
+    seizures: pd.DataFrame
+    notes: pd.DataFrame
     patients: list[str]
-    testable: pd.DataFrame  # a row for each protocol, horizon and patient: interictal_h, n_tested, reason
+    testable: pd.DataFrame
     _gone: list[str]
     _set_aside: dict[str, int]
 
-    def __str__(self) -> str:
-        remarks = [gone_text(self._gone), set_aside_text(self._set_aside, "A run will set aside")]
-        return printable(
-            "\n\n".join([*map(paragraph, filter(None, remarks)), plan_text(self.work, self.seizures, self.testable)])
-        )
+    def details(self) -> str:
+        """Give the text of `seizdask plan --details`.
 
-    __repr__ = __str__
+        Returns:
+            The summary, with each patient and each seizure that is not used.
+
+        Examples:
+            >>> "planted03" in seizdask.plan("seizdask-demo/job.yaml").details()
+            True
+        """
+        return self._text(details=True)
+
+    def _text(self, details: bool = False) -> str:
+        remarks = [gone_text(self._gone), set_aside_text(self._set_aside, "A run will set aside")]
+        body = plan_text(self.work, self.seizures, self.testable, details)
+        return printable("\n\n".join([*map(paragraph, filter(None, remarks)), body]))
+
+    def __repr__(self) -> str:
+        return self._text()
 
 
 def plan(job: Job | str | os.PathLike[str], *, force: bool = False) -> Plan:
-    """What `run` would compute and why, its rough cost, and which seizures can be used and tested."""
+    """Work out what `run` would compute and why, its rough cost, and which seizures can be tested. It writes nothing.
+
+    Args:
+        job: A job file, or what `load_job` returned.
+        force: Plan as if nothing had been computed.
+
+    Returns:
+        The plan.
+
+    Examples:
+        >>> planned = seizdask.plan("seizdask-demo/job.yaml")
+        >>> planned.work.why.unique().tolist()
+        ['up to date']
+    """
     survey = Survey(job if isinstance(job, Job) else load_job(job))
     schedule = Schedule(survey, survey.recognise(read_state(survey.folder)), Attempt(force))
     return Plan(

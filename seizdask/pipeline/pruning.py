@@ -41,7 +41,7 @@ def prune(job: Job, dry_run: bool) -> Pruned:
         if gone and not is_unchanged:
             raise SeizdaskError(
                 f"Gone from the source since an earlier run: {'; '.join(gone)}. If the source is not wholly mounted, "
-                "pruning would delete work that is still needed. Mend it, or if that is meant, run the job first."
+                "pruning would delete work that is still needed. Mount it, or if the loss is meant, run the job first."
             )
         # What the last run made in place of something that failed is still this job's, and stays where it is.
         claim = replace(

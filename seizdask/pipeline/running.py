@@ -46,10 +46,25 @@ def run(
     force: bool = False,
     progress: bool = True,
 ) -> Study:
-    """Compute what is missing or stale, on `client` or else on the job's cluster, and open the study.
+    """Compute what is missing or stale, and open the study.
 
-    Units that fail do not raise: the rest is kept, and `study.failures` lists them. `force` computes
-    everything again. `progress=False` keeps stderr quiet but for failures.
+    A unit of work that fails does not raise: the rest is kept, and `study.failures` lists it.
+
+    Args:
+        job: A job file, or what `load_job` returned.
+        client: A Dask client of your own, in place of the job's cluster.
+        until: Stop after this stage.
+        force: Compute everything again.
+        progress: Whether to print progress on stderr. Failures are always printed.
+
+    Returns:
+        The study.
+
+    Examples:
+        >>> small = {"corpus.patients": ["planted01"], "features": ["spectral"], "experiments": []}
+        >>> job = seizdask.load_job("seizdask-demo/job.yaml", output="small", settings=small)
+        >>> list(seizdask.run(job, progress=False).features)
+        ['quality', 'spectral']
     """
     if until not in (None, "convert", "features"):
         raise SeizdaskError(f"until: {until!r} is not a stage. Choose `convert` or `features`.")

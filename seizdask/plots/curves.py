@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from seizdask.errors import counted
 from seizdask.plots.canvas import Canvas, Place
 from seizdask.plots.choosing import Choice, Condition
-from seizdask.plots.style import GREY, NothingToPlot, Style
+from seizdask.plots.style import GREY, NothingToPlot, Style, range_text
 from seizdask.scoring.across_patients import scored
 from seizdask.study.conditions import matching
 from seizdask.study.core import Study
@@ -132,11 +132,11 @@ def warning_curve(study: Study, *, ax: Place = None, **chosen: Any) -> Figure:
     for series, rows in shown:
         means = rows.groupby("threshold")[["time_in_warning", "seizure_sensitivity"]].mean()
         canvas.axes.plot(*means.to_numpy().T, linewidth=0.8, markersize=5, alpha=0.8, label=series.name, **series.style)
-        for threshold, *point in means.itertuples():
+        for point, same in means.reset_index().groupby(list(means), sort=False).threshold:
             if np.abs(np.subtract(named, point)).max(1).min() > _LABELS_APART:
                 named.append(point)
                 beside = {"xytext": (6, -9), "textcoords": "offset points", "color": series.style["color"]}
-                canvas.axes.annotate(f"{threshold:.2g}", point, fontsize=8, **beside)
+                canvas.axes.annotate(range_text(same), point, fontsize=8, **beside)
     canvas.axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", label="chance, roughly")
     canvas.axes.set(xlabel="share of time in warning", ylabel="share of seizures announced", aspect="equal")
     canvas.legend(1 if choice.is_several else 2)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from seizdask.errors import SeizdaskError, counted
 from seizdask.plots.canvas import Canvas, Place
 from seizdask.plots.choosing import Choice, Condition
-from seizdask.plots.style import ALARM_STYLE, BLUE, FAINT, GREEN, GREY, ORANGE, SKY, NothingToPlot
+from seizdask.plots.style import ALARM_STYLE, BLUE, FAINT, GREEN, GREY, ORANGE, SKY, NothingToPlot, range_text
 from seizdask.plots.time_axis import TimeAxis
 from seizdask.scoring.intervals import mean_interval
 from seizdask.study.conditions import matching
@@ -79,9 +79,8 @@ def _draw_windows(panels: Sequence[Axes], trace: RiskTrace, time: TimeAxis) -> N
         axes.fill_between(*time.thinned(windows.time, windows.risk), color=SKY, alpha=0.6, linewidth=0, label="risk")
         power = time.thinned(windows.time + trace.window_s, windows.power, "max")
         axes.plot(*power, color=BLUE, linewidth=1, label="firing power")
-        levels = "–".join(dict.fromkeys(f"{level:.2g}" for level in windows.threshold.agg(["min", "max"])))
         line = time.thinned(windows.time, windows.threshold)
-        axes.step(*line, color=GREY, linestyle="--", linewidth=0.9, label=f"threshold {levels}")
+        axes.step(*line, color=GREY, linestyle="--", linewidth=0.9, label=f"threshold {range_text(windows.threshold)}")
     else:
         votes = time.thinned(windows.time, windows.probability, "max")
         axes.plot(*votes, ".-", color=BLUE, linewidth=0.7, markersize=2, label="model's vote")

@@ -57,3 +57,7 @@ def name_ticks(axis: Any, names: Any, most: int = 40) -> None:
 
 def score_name(score: str) -> str:
     return _SCORE_NAMES.get(score, score.replace("_", " "))
+
+
+def range_text(values: Any) -> str:
+    return "–".join(dict.fromkeys(f"{end:.2g}" for end in (values.min(), values.max())))

@@ -15,7 +15,7 @@ from seizdask.report.summary import ExperimentResults
 from seizdask.report.verdict import leading_row
 from seizdask.scoring.across_patients import GROUP, scored
 from seizdask.scoring.chance import SIGNIFICANCE, p_text
-from seizdask.study.conditions import described, headline, matching
+from seizdask.study.conditions import against_in_words, described, headline, matching
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Bar:
 
 @dataclass(frozen=True)
 class Glance:
-    outcome: str  # yes, no or none
+    outcome: str  # yes, partly, no or none
     verdict: str
     condition: dict[str, Any]  # empty if nothing was scored
     subject: str
@@ -48,8 +48,7 @@ def glance(results: ExperimentResults) -> Glance:
         outcome, counts = "none", {"people": f"{people:,}", "seizures tested": f"{row.n_seizures:,}"}
         verdict = "Detection, which has no cohort test" if results.is_detection else "No verdict"
     else:
-        outcome = "yes" if tested.p_cohort_adjusted < SIGNIFICANCE else "no"
-        verdict = "Predicts better than chance" if outcome == "yes" else "Not shown to predict"
+        outcome, verdict = _verdict(tested, results.against_controls())
         counts = {"people": f"{tested.n_people:,}", "seizures ranked": f"{tested.n_seizures:,}"}
         counts["adjusted p, cohort test"] = p_text(tested.p_cohort_adjusted)
         own = Bar("this method", "method", tested.mean_rank, tested.mean_rank_low, tested.mean_rank_high)
@@ -59,7 +58,7 @@ def glance(results: ExperimentResults) -> Glance:
         counts["time in warning, pooled"] = f"{row.pooled_time_in_warning:.0%}"
     elif pd.notna(row.event_sensitivity):
         counts["seizures found, mean of patients"] = f"{row.event_sensitivity:.0%}"
-        counts["false a day, mean of patients"] = f"{row.false_detections_per_day:,.1f}"
+        counts["false detections a day, mean of patients"] = f"{row.false_detections_per_day:,.1f}"
     leaky = matching(results.summary[results.summary.leaky.astype(bool)], condition, "protocol").auc.dropna()
     bars[f"AUC, mean of {counted(row.n_scored, 'patient')}"] = [
         *[Bar("this method", "method", row.auc, row.auc_low, row.auc_high)] * (not row.leaky),
@@ -68,6 +67,18 @@ def glance(results: ExperimentResults) -> Glance:
     ]
     subject = f"{described(condition, results.scores)}, {PROTOCOLS[condition['protocol']].label}"
     return Glance(outcome, verdict, condition, subject, counts, bars)
+
+
+def _verdict(tested: pd.Series, others: pd.DataFrame) -> tuple[str, str]:
+    if not tested.p_cohort_adjusted < SIGNIFICANCE:
+        return "no", "Not shown to predict"
+    others = others.dropna(subset="difference").sort_values("difference")
+    if len(unbeaten := others[~((others.p < SIGNIFICANCE) & (others.difference > 0))]):
+        return (
+            "partly",
+            f"Predicts better than chance, but not clearly better than {against_in_words(unbeaten.iloc[0])}",
+        )
+    return "yes", "Predicts better than chance"
 
 
 def _controls(rows: pd.DataFrame, column: str, condition: dict[str, Any]) -> list[Bar]:

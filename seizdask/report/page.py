@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
+from markupsafe import Markup, escape
 
 from seizdask import plots
 from seizdask.evaluation.protocols import PROTOCOLS
@@ -55,7 +57,11 @@ _PAIRED = {"difference": "gain in mean rank", "auc_difference": "gain in mean AU
 def _experiment(study: Study, results: ExperimentResults) -> dict[str, Any]:
     scores, summary, first = results.scores, results.summary, glance(results)
     key, horizons = [*naming(scores), "protocol"], study.table("horizons")
-    of_the_verdict = [plots.ranks, plots.paired_differences, plots.risk_around_onsets] if first.condition else []
+    of_the_verdict = (
+        [plots.ranks, plots.paired_differences, plots.risk_around_onsets]
+        if first.condition and not results.is_detection
+        else []
+    )
     others: list[Any] = [plots.warning_curve, plots.reliability, plots.leakage, plots.roc, plots.band_matrix]
     others += [plots.scores_by_horizon] * (scores.sph_min.nunique() > 1)
     others += [plots.importance, plots.scalp_importance, plots.training_curve]
@@ -124,6 +130,11 @@ def _patients_overview(study: Study) -> pd.DataFrame:
     return patients.join((100 * quality.astype(float)).add_suffix(" (%)"), on="patient")
 
 
+def _prose(text: str) -> Markup:
+    """What a message has between backticks is code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+
+
 def _title(folder: Path) -> str:
     return f"{folder.parent.name}/{folder.name}" if folder.name == "study" else folder.name
 
@@ -138,6 +149,7 @@ def render(study: Study, gone: Sequence[str]) -> str:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["prose"] = _prose
     return environment.get_template("page.html").render(
         name=": ".join(filter(None, [_title(study.path), study.job.get("name")])),
         gone=gone_text(gone),

@@ -12,6 +12,7 @@ from seizdask.errors import counted, listing
 from seizdask.evaluation.controls import CONTROLS
 from seizdask.evaluation.protocols import PROTOCOLS
 from seizdask.evaluation.settings import BASELINE, SELECTED
+from seizdask.report.plain_text import reason_in_short
 from seizdask.report.verdict import against_others, auc_gains, cohort_obstacle, leading_row, verdict
 from seizdask.scoring.across_patients import GROUP, scored
 from seizdask.scoring.chance import SIGNIFICANCE
@@ -27,7 +28,7 @@ def gone_text(gone: Sequence[str]) -> str:
         return ""
     return (
         f"WARNING: gone from the source since an earlier run: {'; '.join(gone)}. The results leave that out. If the "
-        "source is not wholly mounted, mend that and run again: no finished work is lost. If it is meant to be gone, "
+        "source is not wholly mounted, mount it and run again: no finished work is lost. If it is meant to be gone, "
         "`seizdask prune` ends this warning."
     )
 
@@ -43,12 +44,14 @@ class ExperimentResults:
     cohort: pd.DataFrame
     comparisons: pd.DataFrame
     ranks: pd.DataFrame
+    ledger: pd.DataFrame
     person: Mapping[str, str]
 
     @classmethod
     def all_of(cls, study: StudyContents) -> list[ExperimentResults]:
         tables = {
-            name: study.table(name) for name in ("scores", "summary", "controls", "cohort", "comparisons", "ranks")
+            name: study.table(name)
+            for name in ("scores", "summary", "controls", "cohort", "comparisons", "ranks", "ledger")
         }
         person = dict(zip(study.recordings.patient, study.recordings.person, strict=True))
         return [
@@ -61,6 +64,10 @@ class ExperimentResults:
         return bool((self.scores.preictal_min == 0).all())
 
     def why_unscored(self) -> str:
+        if len(self.ledger) and not self.ledger.used.any():
+            reasons = self.ledger.drop_duplicates(["patient", "file", "file_onset_s"]).reason.map(reason_in_short)
+            commonest = (f"{text} ({counted(count, 'seizure')})" for text, count in reasons.value_counts()[:3].items())
+            return f"no seizure can be used: {'; '.join(commonest)}"
         counts = self.scores.groupby("status", sort=False).patient.nunique().sort_values(ascending=False, kind="stable")
         return "; ".join(f"{status} ({counted(count, 'patient')})" for status, count in counts[:3].items())
 
@@ -81,9 +88,13 @@ class ExperimentResults:
             most = people.groupby("protocol").max()
             obstacle = cohort_obstacle({name: int(most.get(name, 0)) for name in self.scores.protocol.unique()})
             return f"No verdict on whether it predicts seizures. The cohort test cannot be given: {obstacle}"
-        others = matching(self.comparisons, leading_row(self.cohort))
-        others = others[others.against.isin([*CONTROLS, BASELINE])]
+        others = self.against_controls()
         return " ".join(filter(None, [verdict(self.cohort, self.scores), against_others(others), auc_gains(others)]))
+
+    def against_controls(self) -> pd.DataFrame:
+        """The verdict's condition, compared with its controls and the baseline."""
+        rows = matching(self.comparisons, leading_row(self.cohort))
+        return rows[rows.against.isin([*CONTROLS, BASELINE])]
 
     def conclusions(self) -> Iterator[str]:
         """What stands behind the answer."""
@@ -97,9 +108,10 @@ class ExperimentResults:
             elif protocol != headline(ok)["protocol"]:
                 yield _detection(self, headline(rows))
         if len(partial := ok[ok.status != "ok"]):
+            n_untested = int(partial.groupby("patient").n_untested.max().sum())
             yield (
                 f"Some folds could not be fitted for {listing(partial.patient.unique())}. Their scores leave out up to "
-                f"{counted(partial.groupby('patient').n_untested.max().sum(), 'seizure')}: see `status` in scores.csv."
+                f"{counted(n_untested, 'seizure')}: see `status` in scores.csv."
             )
         yield from _inflation(ok)
         for control, rows in scored(self.controls).groupby("control"):
@@ -115,8 +127,8 @@ def nothing_scored(experiments: Sequence[ExperimentResults]) -> str:
     if not experiments or any(len(scored(each.scores)) for each in experiments):
         return ""
     return (
-        f"NOTHING COULD BE SCORED: {experiments[0].why_unscored()}. `seizdask plan` shows which seizures can be used "
-        "and tested; other `labels` or `protocols` may allow more."
+        f"NOTHING COULD BE SCORED: {experiments[0].why_unscored()}. `seizdask plan JOB --details` shows which seizures "
+        "can be used and tested. Other `labels` or `protocols` may allow more."
     )
 
 

@@ -81,5 +81,5 @@ def against_others(comparisons: pd.DataFrame) -> str:
     outcome = (
         "no clear difference" if row.p >= SIGNIFICANCE else "it is better" if row.difference > 0 else "it is worse"
     )
-    interval = f"{100 * row.difference_low:+.0f} to {100 * row.difference_high:+.0f}"
+    interval = f"{100 * row.difference_low:+z.0f} to {100 * row.difference_high:+z.0f}"
     return f"{opening} ({interval}, {p_stated(row.p)}): {outcome}."

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from seizdask.errors import Damaged, SeizdaskError, listing
-from seizdask.schema import FORMAT_VERSION
+from seizdask.schema import CATALOG, FORMAT_VERSION
 from seizdask.store import files, sealed
 from seizdask.store.paths import is_remote, locate, s3_of
 
@@ -56,7 +56,7 @@ class StudyFolder:
 
     @property
     def catalog(self) -> Path:
-        return self.root / "study.json"
+        return self.root / CATALOG
 
     @property
     def work(self) -> Path:
@@ -150,6 +150,8 @@ def study_at(path: object, job: str | None = None) -> StudyFolder:
     if is_home and StudyFolder(root.parent.parent).format_version():
         root, job = root.parent.parent, root.name
     if not StudyFolder(root).format_version():
-        inside = " Did you mean the folder `study` in it?" if (root / "study" / "study.json").exists() else ""
+        inside = " Did you mean the folder `study` in it?" if (root / "study" / CATALOG).exists() else ""
+        if root.suffix in {".yaml", ".yml"}:
+            raise SeizdaskError(f"{root} is a job, not a study. Give the folder that it has as its `output`.")
         raise SeizdaskError(f"{root} is not a study. Give the `output` of a job that has been run.{inside}")
     return StudyFolder(root, job)

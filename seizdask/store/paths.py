@@ -81,7 +81,7 @@ def storage_errors() -> Iterator[None]:
                     "AWS_ENDPOINT_URL and the credentials."
                 ) from None
         if isinstance(error, OSError) and error.filename:
-            raise RunStopped(f"{error.filename}: {error.strerror}. Mend that, and run again.") from None
+            raise RunStopped(f"{error.filename}: {error.strerror}. Fix that, and run again.") from None
         raise
 
 

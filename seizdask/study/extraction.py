@@ -30,9 +30,21 @@ _VALUES_PER_TASK = 1 << 25
 def extract(eeg: xr.DataArray, feature: str | Callable[..., np.ndarray], **settings: Any) -> xr.Dataset:
     """Compute a feature over a selection of `study.eeg`, lazily.
 
-    `feature` is a built-in's name, `module:function`, or a function of (x, rate_hz). `settings` are its keys
-    in a job, such as `window="10s"`. Windows lie on the timeline's grid and wholly inside the selection.
-    Filters see only the selection, so values within seconds of its ends differ a little from a study's.
+    Windows lie on the timeline's grid and wholly inside the selection. Filters see only the selection, so values
+    within seconds of its ends differ a little from a study's.
+
+    Args:
+        eeg: Any patients and channels of `study.eeg`, over one slice of time.
+        feature: A built-in feature's name, `module:function`, or a function of (x, rate_hz).
+        **settings: The feature's keys in a job, such as `window`. `preprocess` cannot have `ica`, which a job fits.
+
+    Returns:
+        A lazy Dataset, laid out like those of `study.features`.
+
+    Examples:
+        >>> minute = study.eeg.sel(patient="planted01", time=slice(0, 60))
+        >>> seizdask.extract(minute, "pac", window="10s", step="10s").mi.dims
+        ('channel', 'phase_band', 'amplitude_band', 'time')
     """
     origin, rate_hz = _position(eeg)
     if NAMES_ALONG["channel"] in eeg.coords:

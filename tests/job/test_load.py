@@ -43,7 +43,7 @@ def test_two_keys_give_a_sensible_study(load, tmp_path):
         ("experiments:\n- inputs: [epochs]", "Only `cnn` and your own networks stream it"),
         ("experiments:\n- model: forrest", "model: .*Did you mean 'forest'"),
         ("experiments:\n- grid: {n_estimator: [5]}", "grid.n_estimator: .*Did you mean 'n_estimators'"),
-        ("experiments:\n- grid: {max_depth: [-1]}", "grid.max_depth: -1 is refused"),
+        ("experiments:\n- grid: {max_depth: [-1]}", "grid.max_depth: -1 is not valid"),
         ("experiments:\n- protocols: [shufled]", "protocols.0: .*Did you mean 'shuffled'"),
         ("experiments:\n- alarms: {threshold: 50}", "alarms.threshold: .*such as 0.5"),
         ("experiments:\n- {select: true, protocols: shuffled}", "select: .*leak-free"),

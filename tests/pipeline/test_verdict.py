@@ -88,7 +88,7 @@ def test_what_the_controls_reach_stands_beside_each_auc(cohort):
     assert f"{summary.auc:.2f} ({summary.control_auc:.2f})" in said(cohort)
     for figure in (seizdask.plots.leakage(cohort), seizdask.plots.roc(cohort)):
         labels = " ".join(text.get_text() for text in figure.legends[0].get_texts())
-        assert "controls" in labels
+        assert "best control" in labels
         assert "chance" not in labels
 
 
@@ -136,4 +136,4 @@ def test_a_run_in_which_nothing_could_be_scored_says_so_first(growing):
     assert "seizure: NOTHING. Not anna, ben: no interictal time." in str(seizdask.plan(growing.job()))
     study = growing.run()
     assert said(study).startswith("NOTHING COULD BE SCORED: no whole interictal window")
-    assert "NOTHING COULD BE SCORED" in (study.path / "report.html").read_text().partition("<nav>")[0]
+    assert "NOTHING COULD BE SCORED" in (study.path / "report.html").read_text().partition("<h2")[0]

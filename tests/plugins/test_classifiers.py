@@ -170,7 +170,7 @@ def test_a_file_cannot_bring_a_function_that_the_job_does_not_use(write, client)
     _, path = saved_by(job := write("mylab:neighbours"), client)
     for function in (os.getcwd, clear_data_home):
         rewritten(path, lambda estimator, function=function: setattr(estimator["model"][0], "func", function))
-        with pytest.raises(seizdask.SeizdaskError, match=f"not loaded on a file's word: .*{function.__name__}"):
+        with pytest.raises(seizdask.SeizdaskError, match=f"is not trusted: .*{function.__name__}"):
             load_estimator(load_model(path, job_plugins(job)).model)
 
 

@@ -172,7 +172,7 @@ def test_one_logit_and_a_lazy_layer_serve(write, client):
         ("hidden=8", "hidden", {}, "`hidden` has no value. Give it a default, or put it in the grid"),
         ("", "", {"hiden": [4]}, r"grid.hiden: mylab:Net has no such setting. Did you mean 'hidden'"),
         ("", "", {"hidden": [4, 8, -1]}, r"grid.hidden: .* with hidden: -1 fails.*mylab.py, line 11"),
-        ("", "", {"patience": 0}, "grid.patience: 0 is refused"),
+        ("", "", {"patience": 0}, "grid.patience: 0 is not valid"),
         ("", "", {"activation": "torch.nn:Elu"}, "Did you mean 'ELU'"),
     ],
 )

@@ -3,6 +3,7 @@
 FOLDER must be new. Its path is kept in the study's job, so choose one that says nothing of your machine.
 """
 
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -23,6 +24,12 @@ MODELS = {
 }
 
 
+def with_their_first_dates(source):
+    """A zip loses them, and from format 2 on a file with another date counts as changed."""
+    for path in source.rglob("*.edf"):
+        os.utime(path, (1e9, 1e9))
+
+
 def main(folder):
     (source := folder / "source").mkdir(parents=True)
     for i in (1, 2):
@@ -31,6 +38,7 @@ def main(folder):
             for label, x in corpora.episode(i, seconds=300, onset_s=290, rate=100)
         ]
         write_edf(source / "sim" / f"{i}.edf", signals, seconds=100, **corpora.starting(2 * i))
+    with_their_first_dates(source)
     (source / "seizures.csv").write_text("file,onset,offset\nsim/1.edf,90,99\nsim/2.edf,90,99\n")
     (source / "SIMULATED.txt").write_text("Noise and sine waves.\n")
     shared = {"labels": LABELS, "sph": ["5s"], "embargo": "0s", "save_models": True}

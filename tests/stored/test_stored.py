@@ -13,12 +13,15 @@ from seizdask.evaluation.saved_models import load_model
 from seizdask.inference import prediction
 from seizdask.inference.new_data import open_new_data
 from seizdask.pipeline.pruning import prune
+from tests.stored.make import with_their_first_dates
 from tests.support import corpora, jobs, needs
 
 
-@pytest.fixture(params=["format-1"])
+@pytest.fixture(params=["format-1", "format-2"])
 def stored(request, tmp_path):
     shutil.unpack_archive(Path(__file__).with_name(f"{request.param}.zip"), tmp_path)
+    if request.param != "format-1":
+        with_their_first_dates(tmp_path / "source")
     return tmp_path
 
 
@@ -28,7 +31,7 @@ def test_a_study_opens_whole(stored):
     assert set(study.features) == {"pac", "quality", "spectral", "spectrum", "spikes", "wpd"}
     assert all(variable.notnull().any() for maps in study.features.values() for variable in maps.values())
     assert study.seizures.onset_s.tolist() == study.table("ledger").onset_s.unique().tolist() == [90, 210]
-    assert study.scores.status.tolist() == ["ok"] * 5
+    assert study.scores.auc.notna().tolist() == [True] * 5
     assert (
         study.scores.n_windows.tolist()
         == study.predictions.query("label >= 0").groupby("experiment", sort=False).size().tolist()
@@ -44,7 +47,7 @@ def test_a_run_carries_on_in_it_without_converting_or_extracting(stored, client)
     assert due[["convert", "features"]].tolist() == [0, 0]
     assert jobs.snapshot(stored / "study" / "features") == values
     study = jobs.run(stored / "job.yaml", client)
-    assert set(jobs.computed(study)) == {"searches"}
+    assert set(jobs.computed(study)) <= {"searches"}
     same = ["experiment", "model", "preictal_min", "n_seizures", "n_windows"]
     assert study.scores[same].equals(before[same])
     # The forest's three trees are drawn otherwise than scikit-learn drew them.

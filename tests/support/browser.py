@@ -19,11 +19,11 @@ def chromium():
         yield browser
 
 
-def visit(browser, path):
-    """The page with every section unfolded, and the addresses that it asked for."""
-    page = browser.new_page(offline=True, viewport={"width": 1200, "height": 900})
+def visit(browser, path, width=1200):
+    """The page with every table unfolded, and the addresses that it asked for."""
+    page = browser.new_page(offline=True, viewport={"width": width, "height": 900})
     requests = []
-    page.on("request", lambda request: request.url.startswith("data:") or requests.append(request.url))
+    page.on("request", lambda request: request.url.startswith(("data:", "blob:")) or requests.append(request.url))
     page.goto(path.as_uri())
-    page.evaluate("document.querySelectorAll('details').forEach(section => section.open = true)")
+    page.evaluate("document.querySelectorAll('details:not(.zoom)').forEach(section => section.open = true)")
     return page, requests

@@ -10,8 +10,9 @@ from seizdask.corpora.formats.own import OwnData
 from seizdask.corpora.formats.siena import Siena
 from seizdask.corpora.formats.tusz import Tusz
 from seizdask.corpora.model import CorpusOptions
-from seizdask.corpora.tree import Tree
+from seizdask.corpora.tree import ARCHIVES, Tree
 from seizdask.errors import SeizdaskError, listing
+from seizdask.schema import CATALOG
 
 _PUBLISHED: tuple[type[Format], ...] = (ChbMit, Siena, Bids, Tusz, Freiburg)
 FORMATS = {kind.name: kind for kind in _PUBLISHED} | {OwnData.name: OwnData}
@@ -20,10 +21,14 @@ FORMATS = {kind.name: kind for kind in _PUBLISHED} | {OwnData.name: OwnData}
 def choose_format(tree: Tree, options: CorpusOptions) -> Format:
     chosen = FORMATS[options.format](tree, options) if options.format != "auto" else _recognise(tree, options)
     if not chosen.files():
-        archives = tree.ending(".zip", ".tar", ".gz", ".tgz", ".7z")
-        cure = f"Unpack {archives[0]} first." if archives else "Point at the folder that holds the recordings."
+        archives = tree.ending(*ARCHIVES)
+        if (tree.root / CATALOG).is_file():
+            raise SeizdaskError(
+                f"{tree.root} is a study, not a corpus. Open its report.html, or use `seizdask status`."
+            )
+        advice = f"Unpack {archives[0]} first." if archives else "Point at the folder that holds the recordings."
         looked_for = chosen.expects if options.format != "auto" or chosen.landmarks() else "every known layout"
-        raise SeizdaskError(f"corpus.source: {tree.root} holds no recordings (looked for {looked_for}). {cure}")
+        raise SeizdaskError(f"corpus.source: {tree.root} holds no recordings (looked for {looked_for}). {advice}")
     return chosen
 
 

@@ -17,7 +17,7 @@ def open_signal_file(path: Path) -> SignalFile:
     if not is_remote(path):
         if path.is_symlink() and not path.exists():
             annexed = "annex" in path.readlink().parts
-            raise UnreadableFile(POINTER_MESSAGE if annexed else "it is a link to nothing. Mend the link.")
+            raise UnreadableFile(POINTER_MESSAGE if annexed else "it is a link to nothing. Fix the link.")
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise UnreadableFile("it is not an ordinary file. Move it out of the corpus.")
     if path.name.lower().endswith(EDF_ENDINGS):

@@ -102,7 +102,7 @@ class ChbMit(Format):
         entry = None
 
         def error(line: int, text: str) -> SeizdaskError:
-            return SeizdaskError(f"{summary}, line {line}: {text}. Mend it, or download it again.")
+            return SeizdaskError(f"{summary}, line {line}: {text}. Correct it, or download it again.")
 
         for number, line in enumerate(read_text(self.tree.root / summary, 1 << 20).split("\n"), 1):
             if not (found := _LINE.fullmatch(" ".join(line.split())[:300])):

@@ -79,7 +79,7 @@ class Siena(Format):
         name, registration = "", list[int]()
 
         def error(line: int, text: str) -> SeizdaskError:
-            return SeizdaskError(f"{listed}, line {line}: {text}. Mend it, or download it again.")
+            return SeizdaskError(f"{listed}, line {line}: {text}. Correct it, or download it again.")
 
         for number, line in enumerate(read_text(self.tree.root / listed, 1 << 20).split("\n"), 1):
             if not (found := _LINE.fullmatch(" ".join(line.split())[:300])):
