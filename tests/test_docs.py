@@ -1,5 +1,6 @@
 """The manual covers the public surface, and its examples load."""
 
+import ast
 import re
 
 import pytest
@@ -12,7 +13,7 @@ from seizdask.cli import app
 from seizdask.job import cluster_spec, spec
 from seizdask.job.fields import Section
 from seizdask.job.load import bundled_jobs
-from seizdask.study.core import Study
+from tests.support import needs
 from tests.support.needs import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,13 +35,36 @@ def flags():
         ("job", keys_in(spec) | flags()),
         ("clusters", keys_in(cluster_spec)),
         ("methods", set(bundled_jobs())),
-        ("python", {*seizdask.__all__, *seizdask.plots.__all__, *(name for name in dir(Study) if name[0] != "_")}),
+        ("python", set(seizdask.plots.__all__)),
     ],
 )
 def test_every_public_name_is_described(page, names):
     code = re.findall(r"`([^`\n]+)`", (ROOT / "docs" / f"{page}.md").read_text())
     assert names
     assert names - set(re.findall(r"[\w-]+", " ".join(code))) == set()
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(r"^::: seizdask\.(\w+)$", (ROOT / "docs" / "api.md").read_text(), re.M)
+    assert sorted(listed) == sorted(seizdask.__all__)
+
+
+def test_troubleshooting_quotes_messages_that_exist():
+    trees = [ast.parse(path.read_text()) for path in (ROOT / "seizdask").rglob("*.py")]
+    said = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    quoted = re.findall(r"^\| `(.*?)` \|", (ROOT / "docs" / "troubleshooting.md").read_text(), re.M)
+    assert quoted
+    assert [words for words in quoted if words not in said] == []
+
+
+@pytest.mark.parametrize("page", ["walkthrough", "recipes"])
+def test_the_python_of_a_page_runs_on_the_demo(page, demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "seizdask-demo").symlink_to(demo.path.parent)
+    names = {}
+    for code in re.findall(r"```python\n(?!# mylab)(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.S):
+        exec(code, names)
+    assert names["study"].simulated
 
 
 def test_the_page_of_columns_is_up_to_date():
@@ -51,8 +75,10 @@ def test_the_page_of_columns_is_up_to_date():
 def test_links_lead_somewhere_and_jobs_load(page, tmp_path):
     text = page.read_text()
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-        headings = re.findall(r"^#+ (.*)", (page.parent / (file or page.name)).read_text(), re.M)
+        headings = re.findall(r"^#+ (.*)", (page.parent / (file or page.name)).read_text(errors="ignore"), re.M)
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    if "import nn" in text:
+        needs.package("torch")
     (tmp_path / "mylab.py").write_text("".join(re.findall(r"```python\n(# mylab.*?)```", text, re.S)))
     for example in re.findall(r"```yaml\n(.*?)```", text, re.S):
         (tmp_path / "job.yaml").write_text(example)

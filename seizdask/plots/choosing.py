@@ -74,28 +74,30 @@ class Choice:
     def is_several(self) -> bool:
         return len(self.conditions) > 1
 
-    def _parts(self, with_protocol: bool) -> pd.DataFrame:
-        scores = self.study.scores
-        parts = pd.DataFrame(
-            [
-                (row["experiment"], described(row, scores, self.spread), PROTOCOLS[row["protocol"]].label)
-                for row in self.conditions
-            ]
-        )
-        return parts.loc[:, [parts[0].nunique() > 1, True, with_protocol]]
+    @property
+    def _differing(self) -> set[str]:
+        table = pd.DataFrame(self.conditions)
+        return set(table.columns[table.nunique(dropna=False) > 1])
+
+    def _in_words(self, condition: Condition, columns: set[str]) -> str:
+        parts = [
+            condition["experiment"] * ("experiment" in columns),
+            described(condition, self.study.scores, {*GROUP} - columns | {self.spread}),
+            PROTOCOLS[condition["protocol"]].label * ("protocol" in columns),
+        ]
+        return ", ".join(filter(None, parts))
 
     def caption(self, with_protocol: bool = True) -> str:
         """What the conditions have in common."""
-        parts = self._parts(with_protocol)
-        return ", ".join(parts.loc[0, parts.nunique() == 1])
+        left_out = {"experiment", *self._differing} | (set() if with_protocol else {"protocol"})
+        return self._in_words(self.conditions[0], {*GROUP} - left_out)
 
     def title(self, subject: str, with_protocol: bool = True) -> str:
         return "\n".join(filter(None, [subject, self.caption(with_protocol)]))
 
     def series(self) -> list[Series]:
-        parts = self._parts(True)
-        names = [", ".join(row) for row in parts.loc[:, parts.nunique() > 1].to_numpy()]
-        return [Series(row, literal(names[i]), series_style(i)) for i, row in enumerate(self.conditions)]
+        names = (literal(self._in_words(condition, self._differing)) for condition in self.conditions)
+        return [Series(self.conditions[i], name, series_style(i)) for i, name in enumerate(names)]
 
     def series_or_protocols(self) -> list[Series]:
         """With nothing else to compare, a plot compares the protocols."""

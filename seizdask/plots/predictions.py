@@ -176,7 +176,7 @@ def risk_around_onsets(
     axes.axvline(0, color="black", linewidth=0.9)
     axes.set(xlabel=f"{unit} from the onset", ylabel="held-out risk (%)", xlim=edges[[0, -1]] / unit_s, ylim=(0, None))
     canvas.legend(2 if choice.is_several else 3)
-    subject = f"of {patient}" if patient else "as the mean of patients, with its 95% interval"
+    subject = f"of {patient}" if patient else "(mean of patients, 95% interval)"
     return canvas.titled(study, choice.title(f"Risk around onsets {subject}"))
 
 

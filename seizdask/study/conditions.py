@@ -1,6 +1,6 @@
 """Which condition of an experiment to show, and its name in words."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -37,18 +37,18 @@ def varied(rows: pd.DataFrame) -> list[str]:
     return [name for name in ("model", "preictal_min") if (plain.groupby("experiment")[name].nunique() > 1).any()]
 
 
-def described(row: Mapping[str, Any], scores: pd.DataFrame, left_out: str = "") -> str:
+def described(row: Mapping[str, Any], scores: pd.DataFrame, left_out: Collection[str] = ()) -> str:
     """A condition in words, as far as it differs from the others of its experiment in `scores`."""
     if row["input"] == SELECTED:
-        return "what was chosen on training data"
+        return "what was chosen on training data" * ("input" not in left_out)
     telling = varied(scores[scores.experiment == row["experiment"]])
     parts = {
-        "model": f"{row['model']} on" * ("model" in telling),
+        "model": (row["model"] + " on" * ("input" not in left_out)) * ("model" in telling),
         "input": row["input"],
         "sph_min": f"at SPH {row['sph_min']:g} min" * bool(row["preictal_min"]),
         "preictal_min": f"with {row['preictal_min']:g} min preictal" * ("preictal_min" in telling),
     }
-    return " ".join(text for name, text in parts.items() if text and name != left_out)
+    return " ".join(text for name, text in parts.items() if text and name not in left_out)
 
 
 def against_in_words(comparison: Any) -> str:

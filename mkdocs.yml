@@ -1,0 +1,26 @@
+site_name: seizdask
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+exclude_docs: |
+  *.py
+  __pycache__/
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: {permalink: true}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options: {heading_level: 3, show_root_heading: true, show_root_full_path: false, show_source: false, show_bases: false}
+nav:
+  - index.md
+  - Learn: [walkthrough.md, glossary.md, results.md, recipes.md, troubleshooting.md]
+  - Use: [data.md, tables.md, job.md, python.md, reruns.md, clusters.md]
+  - Look up: [methods.md, columns.md, api.md, formats.md, performance.md, limits.md]
