@@ -1,8 +1,7 @@
 site_name: seizdask
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  highlightjs: false
 exclude_docs: |
   *.py
   __pycache__/
@@ -12,6 +11,7 @@ validation:
   anchors: warn
 markdown_extensions:
   - pymdownx.superfences
+  - pymdownx.highlight: {noclasses: true}
   - toc: {permalink: true}
 plugins:
   - search

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from seizdask.errors import SeizdaskError
 
+TOO_MANY_CELLS = "it has more cells than the header. Put decimal commas, and text with commas, in quotes."
 MOST_TEXT_BYTES = 64 << 20
 _BLOCK_BYTES = 8 << 20
 _DELIMITERS = ",;\t|"
@@ -243,7 +244,7 @@ class Numbers:
         return "." if not self._shown and self._delimiter != ";" else ""
 
     def read(self, cell: str) -> float:
-        """Raises ValueError, with a reason and a cure, for a cell that is not one certain number."""
+        """Raises ValueError, with the reason and how to fix it, for a cell that is not one certain number."""
         if self.mark == "." and _PLAIN_NUMBER.fullmatch(cell):
             return float(cell)
         readings = self._readings(cell)
@@ -257,3 +258,8 @@ class Numbers:
             f"{cell!r} could be {readings['.']:g} or {readings[',']:g}; write it without a thousands mark, "
             "or with other than three decimals"
         )
+
+
+def words_of(title: str) -> list[str]:
+    """A column's title in lower case: `PatientID` and `patient_id` have the same."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", title).lower())

@@ -18,7 +18,16 @@ import numpy as np
 from seizdask.corpora.channels import montage_of
 from seizdask.corpora.edf_header import EdfHeader, EdfSignal, read_header
 from seizdask.corpora.labels import why_not_eeg
-from seizdask.corpora.model import MOST_STRETCHES, Mark, Samples, Signal, SignalFile, Stretch, check_limits
+from seizdask.corpora.model import (
+    Mark,
+    Samples,
+    Signal,
+    SignalFile,
+    Stretch,
+    check_limits,
+    check_pauses,
+    remarks_on_pauses,
+)
 from seizdask.errors import UnreadableFile, counted, listing
 
 _MICROVOLTS_PER = {
@@ -153,8 +162,7 @@ def open_edf(path: Path) -> EdfFile:
         fastest = max(s.n_samples for s in layout.signals if not s.is_annotation) / layout.record_s
         check_limits(len(layout.signals), fastest, float(n_records * layout.record_s))
         first_stamp_s, stretches = _stretches(file, layout, n_records)
-    if len(stretches) > 1:
-        remarks.append(f"it pauses, and is read as {len(stretches)} separate stretches.")
+    remarks += remarks_on_pauses(stretches)
     start = None
     if layout.time_of_day is None:
         remarks.append("its start time is not a time of day, so its place on the clock is unknown.")
@@ -229,8 +237,7 @@ def _stretches(file: BinaryIO, layout: EdfHeader, n_records: int) -> tuple[float
             f"it is discontinuous, and the time stamp of record {record} is missing or runs backwards. Export it again."
         )
     breaks = [0, *(np.flatnonzero(pauses > _GAP_S) + 1).tolist(), n_records]
-    if len(breaks) > MOST_STRETCHES + 1:
-        raise UnreadableFile(f"it pauses more often than the limit of {MOST_STRETCHES:,} times. Export it in parts.")
+    check_pauses(len(breaks) - 2)
     return float(first), tuple(
         Stretch(float(starts[a]), float((b - a) * layout.record_s), float(a * layout.record_s))
         for a, b in pairwise(breaks)

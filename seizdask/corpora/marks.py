@@ -46,7 +46,7 @@ def seizures_from_marks(
         return Seizure(patient, file, onset_s, offset_s, place)
 
     opened_s: float | None = None
-    closed_s, passed_over = -math.inf, []
+    closed_s, ignored = -math.inf, []
     for onset_s, duration_s, text in sorted(marks, key=lambda mark: (math.isnan(mark[0]), mark[0])):
         if matches(patterns.ignore, text):
             continue
@@ -69,13 +69,13 @@ def seizures_from_marks(
                 closed_s = onset_s + duration_s
                 yield seizure(onset_s, closed_s)
         elif MENTIONS_SEIZURE.search(text):
-            passed_over.append(f"{onset_s:g}")
+            ignored.append(f"{onset_s:g}")
     if opened_s is not None:
         yield seizure(opened_s, math.nan)
-    if passed_over:
+    if ignored:
         yield Note(
             place,
-            f"marks at {', '.join(passed_over[:5])}{' …' * (len(passed_over) > 5)} s mention a seizure but are not "
+            f"marks at {', '.join(ignored[:5])}{' …' * (len(ignored) > 5)} s mention a seizure but are not "
             "taken as one. To use them, match them in corpus.seizure_notes.",
         )
 

@@ -95,6 +95,15 @@ class SignalFile:
         return []
 
 
+def check_pauses(n_pauses: int) -> None:
+    if n_pauses >= MOST_STRETCHES:
+        raise UnreadableFile(f"it pauses more often than the limit of {MOST_STRETCHES:,} times. Export it in parts.")
+
+
+def remarks_on_pauses(stretches: Sequence[Stretch]) -> list[str]:
+    return [f"it pauses, and is read as {len(stretches)} separate stretches."] * (len(stretches) > 1)
+
+
 def check_limits(n_signals: int, rate_hz: float | Fraction, span_s: float) -> None:
     for value, most, what in [
         (n_signals, MOST_SIGNALS, "signals"),

@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from seizdask.corpora.model import MOST_STRETCHES, Stretch
+from seizdask.corpora.model import Stretch, check_pauses, remarks_on_pauses
 from seizdask.errors import UnreadableFile, counted
 from seizdask.timeline import DAY_S
 
@@ -31,8 +31,7 @@ def stretches_of(path: Path, raw: Any) -> tuple[tuple[Stretch, ...], list[tuple[
             joins[at] = mark["duration"] if mark["description"] == "boundary" and mark["duration"] > 0 else None
     joins |= dict(_timed_joins(path, rate_hz))
     joins = {at: length_s for at, length_s in sorted(joins.items()) if 0 < at < n_samples and length_s != 0}
-    if len(joins) + len(filled) >= MOST_STRETCHES:
-        raise UnreadableFile(f"it pauses more often than the limit of {MOST_STRETCHES:,} times. Export it in parts.")
+    check_pauses(len(joins) + len(filled))
     stretches, shift_s, skipped = [], 0.0, dict(sorted(filled))
     edges = sorted({0, n_samples, *joins, *(min(max(at, 0), n_samples) for span in filled for at in span)})
     resumes = max((stop for start, stop in filled if start < 0), default=0)
@@ -42,7 +41,7 @@ def stretches_of(path: Path, raw: Any) -> tuple[tuple[Stretch, ...], list[tuple[
             stretches.append(Stretch(start / rate_hz + shift_s, (stop - start) / rate_hz, start / rate_hz))
     if not stretches:
         raise UnreadableFile("all of it is marked as not recorded. Export it again.")
-    remarks = [f"it pauses, and is read as {len(stretches)} separate stretches."] * (len(stretches) > 1)
+    remarks = remarks_on_pauses(stretches)
     if n_unknown := list(joins.values()).count(None):
         remarks.append(
             f"it does not say how long {counted(n_unknown, 'pause')} lasted. Each is taken as {_UNKNOWN_S:g} s, so "
@@ -61,7 +60,7 @@ def _marks(path: Path, raw: Any) -> Any:
 
 
 def _timed_joins(path: Path, rate_hz: float) -> Iterator[tuple[int, float | None]]:
-    """From the clock times that BrainVision and Persyst give for some samples, which MNE passes over."""
+    """From the clock times that BrainVision and Persyst give for some samples, which MNE ignores."""
     is_persyst = path.suffix.lower() == ".lay"
     clock = _persyst_clock(path) if is_persyst else _brainvision_clock(path) if path.suffix.lower() == ".vhdr" else []
     for (before, earlier_s), (at, later_s) in pairwise(sorted(clock)):

@@ -12,7 +12,7 @@ from seizdask.corpora.model import Details, Note, Seizure, SignalFile
 from seizdask.corpora.table_times import ELAPSED, TIME_OF_DAY, TimeReader, on_date, without_unit
 from seizdask.corpora.tree import EDF_ENDINGS, MNE_ENDINGS, Tree
 from seizdask.errors import SeizdaskError, listing, suggestion
-from seizdask.text import Numbers, folded, read_table
+from seizdask.text import TOO_MANY_CELLS, Numbers, folded, read_table, words_of
 from seizdask.timeline import SECONDS_PER
 
 _NAMES = {
@@ -34,7 +34,7 @@ _NO_SEIZURE = re.compile(
 )
 _FILLER = {"seizure", "sz", "time", "in"}
 _NEEDS = "the columns file, onset and offset (or duration)"
-_CURE = "Give seconds from the start of the file."
+_ADVICE = "Give seconds from the start of the file."
 _NOTHING = {"", "-", "n/a", "na", "nan", "none", "null"}
 _SIGNAL_ENDING = re.compile(rf"({'|'.join(map(re.escape, (*EDF_ENDINGS, *MNE_ENDINGS, '.asc')))})$")
 AGREEMENT_S = 1.001  # of an offset with a duration, each perhaps rounded to the second
@@ -52,7 +52,7 @@ def tables_in(tree: Tree) -> list[PurePosixPath]:
 
 def column_meaning(title: str) -> tuple[str, float] | None:
     """The meaning of a column, and the seconds in its unit."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title).lower())
+    words = words_of(title)
     unit_s = next((SECONDS_PER[word] for word in words if word in SECONDS_PER), 1.0)
     name = " ".join(w for w in words if w not in SECONDS_PER and w not in _FILLER and w not in {"hh", "mm", "ss"})
     return next(((meaning, unit_s) for meaning, names in _NAMES.items() if name in names), None)
@@ -134,9 +134,7 @@ class SeizureTable:
             )
             row = Row(f"{relative}, row {number}", own, details_of(further))
             if table.delimiter and any(cells[width:]):
-                raise self._error(
-                    row, "it has more cells than the header. Put decimal commas, and text with commas, in quotes."
-                )
+                raise self._error(row, TOO_MANY_CELLS)
             self.rows.append(row)
         times = (without_unit(row.cells[name])[0] for row in self.rows for name in self._time_columns(row))
         self._times = TimeReader(Numbers(times, table.delimiter))
@@ -161,10 +159,10 @@ class SeizureTable:
             files = self.files_of(row, index)
             if not self._time_columns(row):
                 if not files:
-                    yield Note(row.place, "it names no recording and gives no times, so it is passed over.")
+                    yield Note(row.place, "it names no recording and gives no times, so it is ignored.")
                 continue
             if row.is_no_seizure:
-                yield Note(row.place, "it says that this is no seizure, so it is passed over.")
+                yield Note(row.place, "it says that this is no seizure, so it is ignored.")
                 continue
             if not row.cells["file"]:
                 raise self._error(row, "the file's name is missing. Write it in every row.")
@@ -176,7 +174,7 @@ class SeizureTable:
                 if dated := on_date(readings, date, header):
                     readings = dated
                 else:
-                    yield Note(row.place, "its date is not within its file's, and is passed over.")
+                    yield Note(row.place, "its date is not within its file's, and is ignored.")
             if header:
                 readable.append((row, files[0], readings))
                 continue
@@ -208,9 +206,9 @@ class SeizureTable:
             try:
                 found[name] = self._times.readings(row.cells[name], unit_s or self._unit_s[name], header)
             except ValueError as error:
-                raise self._error(row, f"{name}: {error}. {_CURE}") from None
+                raise self._error(row, f"{name}: {error}. {_ADVICE}") from None
         if "onset" not in found or len(found) < 2:
-            raise self._error(row, f"a seizure needs an onset, and an offset or a duration. {_CURE}")
+            raise self._error(row, f"a seizure needs an onset, and an offset or a duration. {_ADVICE}")
         durations = found.get("duration", {})
         duration_s = durations.get("", durations.get(ELAPSED))
         readings = {}
@@ -224,7 +222,7 @@ class SeizureTable:
             elif ends:
                 readings[way] = (onset_s, ends[-1])
         if (header and not readings) or not all(math.isfinite(sum(times)) for times in readings.values()):
-            raise self._error(row, f"its times cannot be related to the start of {row.cells['file']}. {_CURE}")
+            raise self._error(row, f"its times cannot be related to the start of {row.cells['file']}. {_ADVICE}")
         return readings
 
     def _way_to_read(
@@ -237,9 +235,9 @@ class SeizureTable:
             fitting = [way for way, (onset_s, _) in readings.items() if 0 <= onset_s < span_s]
             ways = [way for way in fitting if ways is None or way in ways]
             if not ways:
-                raise self._error(row, f"{row.cells['onset']!r} lies outside the file, however it is read. {_CURE}")
+                raise self._error(row, f"{row.cells['onset']!r} lies outside the file, however it is read. {_ADVICE}")
         for row, readings, _ in unsure:
             open_ways = [way for way in readings if way.split(",")[0] in (ways or ())]
             if len({readings[way] for way in open_ways}) > 1:
-                raise self._error(row, f"{row.cells['onset']!r} could be {' or '.join(open_ways)}. {_CURE}")
+                raise self._error(row, f"{row.cells['onset']!r} could be {' or '.join(open_ways)}. {_ADVICE}")
         return ways[0] if ways else ""

@@ -18,6 +18,7 @@ MOST_DEPTH = 24
 EDF_ENDINGS = (".edf", ".bdf", ".rec")
 # BrainVision's samples are in an .eeg file beside the .vhdr; Nihon Kohden's .eeg stands alone. So that comes last.
 MNE_ENDINGS = (".vhdr", ".set", ".fif", ".fif.gz", ".gdf", ".cnt", ".mff", ".mefd", ".nwb", ".lay", ".cdt", ".eeg")
+ARCHIVES = (".zip", ".tar", ".gz", ".tgz", ".7z")
 FOLDER_RECORDINGS = (".mff", ".mefd")
 _SAMPLED_BYTES = 1 << 14
 _LITTER = (".", "~$", "__MACOSX", "$RECYCLE.BIN", "@eaDir", "System Volume Information", "lost+found")
@@ -62,9 +63,6 @@ def _remote_tree(source: Path) -> Tree:
     return Tree(source, sorted(wanted, key=lambda file: natural_key(str(file))), [])
 
 
-ARCHIVES = (".zip", ".tar", ".gz", ".tgz", ".7z")
-
-
 def list_tree(source: Path) -> Tree:
     if is_remote(source):
         return _remote_tree(source)
@@ -72,7 +70,7 @@ def list_tree(source: Path) -> Tree:
         advice = (
             "Unpack it, and give that folder."
             if source.name.lower().endswith(ARCHIVES)
-            else ("Give the folder that holds all the recordings, with a folder in it for each patient.")
+            else "Give the folder that holds all the recordings, with a folder in it for each patient."
         )
         raise SeizdaskError(f"corpus.source: {source} is a file. {advice}")
     if not source.is_dir():

@@ -29,7 +29,7 @@ _MEANINGS = dict.fromkeys(PATIENT_TITLES, "patient") | {
     "prob": "probability",
     "proba": "probability",
 }
-_CURE = "Give seconds on the patient's timeline, and a probability."
+_ADVICE = "Give seconds on the patient's timeline, and a probability."
 _SLACK_S = 0.05
 _LEAST_STEP_S = 1e-3
 
@@ -65,7 +65,7 @@ class _Reader:
         position, unit_s = self._at[name]
         moments = read_moments(self.cells, batch.rows, batch.columns[position], unit_s, kind=kind)
         if moments.missing.any():
-            raise self.cells.error(batch.rows[moments.missing][0], f"the cell is empty. {_CURE}")
+            raise self.cells.error(batch.rows[moments.missing][0], f"the cell is empty. {_ADVICE}")
         return moments
 
     def _shares(self, batch: Batch) -> np.ndarray:
@@ -77,7 +77,7 @@ class _Reader:
         if np.isnan(shares).any():
             first = int(np.isnan(shares).argmax())
             problem = self.cells.why_no_number(trimmed(column)[first].as_py())
-            raise self.cells.error(batch.rows[first], f"{problem}. {_CURE}")
+            raise self.cells.error(batch.rows[first], f"{problem}. {_ADVICE}")
         return shares
 
     def _place(self, row: int, written: str, file: str) -> tuple[str, str | None]:
@@ -127,7 +127,9 @@ class _Reader:
             try:
                 clock = Clock.by_dates(self._recordings[self._recordings.patient == patient], when.kind)
             except ValueError as error:
-                raise self.cells.error(table.row[own[0]], f"a date cannot be placed, since {error}. {_CURE}") from None
+                raise self.cells.error(
+                    table.row[own[0]], f"a date cannot be placed, since {error}. {_ADVICE}"
+                ) from None
             times[own] = clock.timeline_s(times[own], when.utc_offsets_s[own])
         return times
 

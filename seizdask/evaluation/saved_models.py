@@ -45,15 +45,15 @@ class SavedModel:
         return {term.store: term.feature for term in self.input.terms} | quality
 
 
-def load_model(path: Path, plugins: Sequence[Plugin] = (), cure: str = "Name its job with --job.") -> SavedModel:
-    """Plug-ins come from the user's job. The file only says which one it expects, and `cure` how to give it."""
+def load_model(path: Path, plugins: Sequence[Plugin] = (), advice: str = "Name its job with --job.") -> SavedModel:
+    """Plug-ins come from the user's job. The file only says which one it expects, and `advice` how to give it."""
     stored, _, digest = archive.unpack(path)
 
     def own(value: Any) -> Any:
         if not (isinstance(value, dict) and set(value) == {"plugin", "digest"}):
             return value
         if not (plugin := next((p for p in plugins if str(p) == value["plugin"]), None)):
-            raise SeizdaskError(f"{path} needs the plug-in {value['plugin']}, and carries no code. {cure}")
+            raise SeizdaskError(f"{path} needs the plug-in {value['plugin']}, and carries no code. {advice}")
         if value["digest"] not in (plugin.reach, plugin.digest):  # format 1 has the second
             raise SeizdaskError(
                 f"{plugin} was edited after {path} was saved. Restore it, or run the job again for a new model."

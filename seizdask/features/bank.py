@@ -146,8 +146,8 @@ class Connectivity(FilteredFeature):
         self.check_points(connectivity.coherence_frequencies(self.in_samples(rate_hz)[0], rate_hz))
 
     def check_channels(self, channels: Sequence[str]) -> None:
-        cure = f"List some, as in `pairs: [[{channels[0]}, {channels[-1]}]]`, or use `pairs: mean`."
-        check_pairs(channels[:2] if self.pairs == MEAN_OF_PAIRS else channels, self._chosen, cure)
+        advice = f"List some, as in `pairs: [[{channels[0]}, {channels[-1]}]]`, or use `pairs: mean`."
+        check_pairs(channels[:2] if self.pairs == MEAN_OF_PAIRS else channels, self._chosen, advice)
 
     def compute(self, windows: Windows) -> dict[str, np.ndarray]:
         w, is_mean = windows, self.pairs == MEAN_OF_PAIRS

@@ -32,13 +32,15 @@ def pair_positions(labels: Sequence[str], channels: Sequence[str]) -> np.ndarray
     return np.array([[position[name] for name in ends_of(label)] for label in labels], np.int64).reshape(-1, 2)
 
 
-def check_pairs(channels: Sequence[str], chosen: Pairs | None, cure: str) -> None:
-    """`cure` says how to have fewer."""
+def check_pairs(channels: Sequence[str], chosen: Pairs | None, advice: str) -> None:
+    """`advice` says how to have fewer."""
     if len(channels) < 2:
         raise SeizdaskError("pairs: it needs two channels or more. Name them in `corpus.channels`.")
     if odd := [name for name in channels if "|" in name]:
-        raise SeizdaskError(f"pairs: `|` parts the channels of a pair, and is in {odd[0]!r}. Leave that channel out.")
+        raise SeizdaskError(
+            f"pairs: `|` separates the channels of a pair, and is in {odd[0]!r}. Leave that channel out."
+        )
     if (n_pairs := len(chosen or ()) or len(channels) * (len(channels) - 1) // 2) > MOST_PAIRS:
-        raise SeizdaskError(f"pairs: there are {n_pairs:,}, and the limit is {MOST_PAIRS:,}. {cure}")
+        raise SeizdaskError(f"pairs: there are {n_pairs:,}, and the limit is {MOST_PAIRS:,}. {advice}")
     for name in (name for pair in chosen or () for name in pair if known_as(name, channels) not in channels):
         raise SeizdaskError(f"pairs: there is no channel {name!r}. {suggestion(name, channels)}")

@@ -61,8 +61,8 @@ def check_reference(reference: str, channels: Sequence[str]) -> None:
             "out, or name only the others in `corpus.channels`."
         )
     if known_as(reference, channels) not in (AVERAGE, BIPOLAR, *channels):
-        cure = suggestion(reference, [AVERAGE, BIPOLAR, *channels])
-        raise SeizdaskError(f"the study has no channel {reference!r}. {cure} `corpus.channels` can add one.")
+        advice = suggestion(reference, [AVERAGE, BIPOLAR, *channels])
+        raise SeizdaskError(f"the study has no channel {reference!r}. {advice} `corpus.channels` can add one.")
     if len(channels) < 2 - len(differences) or not derivations(reference, channels):
         raise SeizdaskError(
             f"no channel is left of {listing(channels)}. A bipolar channel needs neighbours of the 10–20 system, or "

@@ -19,7 +19,7 @@ from seizdask.corpora.people import PatientIndex
 from seizdask.corpora.seizure_checks import check_seizures
 from seizdask.corpora.seizure_table import FileIndex, SeizureTable
 from seizdask.corpora.tables import recordings_table
-from seizdask.corpora.tabular.corpus import table_corpus
+from seizdask.corpora.tabular.corpus import NO_SEIZURES, table_corpus
 from seizdask.corpora.tabular.finding import TableFiles, feature_name, is_table, sort_tables
 from seizdask.corpora.tabular.moments import SECONDS
 from seizdask.corpora.tabular.placing import place_beside
@@ -92,7 +92,7 @@ def open_new_data(saved: SavedModel, paths: Sequence[Path], allow_missing: bool)
         sizes = {name: (feature.window_s, feature.step_s) for name, feature in wanted.items()}
         files = replace(given, values=tables or given.values, seizures=seizures)
         corpus = table_corpus(files, CorpusOptions(windows=sizes), {})
-    _show([note for note in corpus.notes if seizures or "no seizures are known" not in note.text])
+    _show([note for note in corpus.notes if note != NO_SEIZURES])
     return NewData(corpus, recordings_table(corpus), tables)
 
 
@@ -182,8 +182,10 @@ def _opened(saved: SavedModel, patient: str, path: Path, allow_missing: bool) ->
     absent = [name for name in saved.needed if not montage_of(recording.header.signals).terms(name)]
     has_some = len(absent) < len(saved.needed)
     if absent and not (allow_missing and has_some):
-        cure = ", or pass --allow-missing-channels to take training's typical values" * has_some
-        raise SeizdaskError(f"{path} lacks {listing(absent, 30)}, which the model needs. Export those channels{cure}.")
+        advice = ", or pass --allow-missing-channels to take training's typical values" * has_some
+        raise SeizdaskError(
+            f"{path} lacks {listing(absent, 30)}, which the model needs. Export those channels{advice}."
+        )
     return recording
 
 

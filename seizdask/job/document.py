@@ -149,11 +149,11 @@ def _syntax_message(error: yaml.YAMLError, text: str, name: str) -> str:
         return f"{name} is not YAML ({str(error).splitlines()[0]}). Save it as plain text."
     line = (text.split("\n")[mark.line :] or [""])[0]
     if "\t" in line:
-        cure = "Indent with spaces, not tabs."
+        advice = "Indent with spaces, not tabs."
     elif "\\" in line:
-        cure = "Put a Windows path in single quotes, or use forward slashes."
+        advice = "Put a Windows path in single quotes, or use forward slashes."
     elif "*" in line:
-        cure = "Put a value that begins with * in quotes."
+        advice = "Put a value that begins with * in quotes."
     else:
-        cure = "Check the indentation, the brackets and the space after each colon, on this line and the one before."
-    return f"{name}, line {mark.line + 1}: {getattr(error, 'problem', '')}. {cure}"
+        advice = "Check the indentation, the brackets and the space after each colon, on this line and the one before."
+    return f"{name}, line {mark.line + 1}: {getattr(error, 'problem', '')}. {advice}"

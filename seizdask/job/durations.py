@@ -9,7 +9,7 @@ _LONGEST_S = 366 * 86400
 
 
 def parse_duration(value: object) -> float:
-    """Seconds. Raises ValueError that says how to write it."""
+    """Seconds. Raises a ValueError that says how to write it."""
     text = str(value).strip().lower()
     if re.fullmatch(r"0+(\.0*)?", text):
         return 0.0

@@ -154,14 +154,14 @@ class ExperimentResolver:
         if keys.test_patients and "protocols" not in keys.model_fields_set:
             keys.protocols = [Fixed.name]
         if saved:
-            for key, is_wrong, cure in [
+            for key, is_wrong, advice in [
                 ("protocols", keys.protocols != [Fixed.name], f"is never fitted. Use `{Fixed.name}` alone"),
                 ("task", keys.task != saved.rules.task, f"is for {saved.rules.task}. Remove this key"),
                 ("select", keys.select, "has nothing to choose among. Remove this key"),
                 ("alarms.threshold", keys.alarms.threshold == "auto", "has no training data here. Give a number"),
             ]:
                 if is_wrong:
-                    raise self._error(key, f"the saved model {cure}.")
+                    raise self._error(key, f"the saved model {advice}.")
         elif Fixed.name in keys.protocols and not keys.test_patients:
             raise self._error("protocols", f"`{Fixed.name}` needs `test_patients`. All other people then train.")
 

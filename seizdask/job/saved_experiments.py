@@ -19,7 +19,7 @@ from seizdask.job.job_features import JobFeatures
 from seizdask.job.spec import written_labels
 from seizdask.plugins import Plugin
 
-_CURE = "Name it in this job too, as a feature or as another experiment's model."
+_ADVICE = "Name it in this job too, as a feature or as another experiment's model."
 _FITTING_KEYS = ("grid", "trailing", "normalise", "channels", "max_bad_channels")
 
 
@@ -40,7 +40,7 @@ def saved_models(
             raise document.error(at, "a saved model has an input of its own. Give it an experiment to itself.")
         path = locate(at, str(names[0]))
         try:
-            found[position] = saved = load_model(path, plugins(), _CURE)
+            found[position] = saved = load_model(path, plugins(), _ADVICE)
         except SeizdaskError as error:
             raise document.error(at, str(error)) from None
         for key, given in entry.items():

@@ -45,11 +45,11 @@ def check_agreement(folder: StudyFolder, own: Claim, claims: Claims) -> None:
         if job and folder.job and job.casefold() == folder.job.casefold():
             raise SeizdaskError(f"name: {folder.root} has a job named {job!r}. Spell it so, or choose another name.")
         if difference := _difference(own, other):
-            what, cure = difference
+            what, advice = difference
             raise SeizdaskError(
                 f"This job cannot share {folder.root} with {f'the job {job}' if job else 'its unnamed job'}, which "
-                f"{what}. {cure}, or choose another `output`. To change both jobs, or if that one is no longer wanted, "
-                f"delete {StudyFolder(folder.root, job).claim} first; its results stay."
+                f"{what}. {advice}, or choose another `output`. To change both jobs, or if that one is no longer "
+                f"wanted, delete {StudyFolder(folder.root, job).claim} first; its results stay."
             )
 
 

@@ -49,17 +49,17 @@ def unmet_needs(experiment: Experiment, corpus: Corpus) -> bool:
 def _of_inputs(experiment: Experiment, corpus: Corpus, recordings: pd.DataFrame) -> Iterator[Problem]:
     if experiment.needs and unmet_needs(experiment, corpus):
         channels, rate_hz = experiment.needs
-        cure = (
+        advice = (
             f"Set `corpus.rate: {rate_hz}`"
             + f", and make `corpus.channels` these: {', '.join(channels)}" * bool(channels)
             + "."
         )
-        yield "model", f"it was fitted on other channels or at another rate than this study has. {cure}"
+        yield "model", f"it was fitted on other channels or at another rate than this study has. {advice}"
     for wanted in () if experiment.needs else experiment.inputs:
         yield from _of_channels(wanted, list(corpus.channel_sets))
     if any(map(reads_clock, experiment.inputs)) and recordings.time_of_day_s.isna().all():
-        cure = "Leave `time-of-day` out" + ", or give the tables' times as dates" * (not corpus.has_signal)
-        yield "inputs", f"the time of day is unknown for every patient. {cure}."
+        advice = "Leave `time-of-day` out" + ", or give the tables' times as dates" * (not corpus.has_signal)
+        yield "inputs", f"the time of day is unknown for every patient. {advice}."
 
 
 def _of_channels(wanted: Input, channel_sets: list[tuple[str, ...]]) -> Iterator[Problem]:
@@ -69,13 +69,13 @@ def _of_channels(wanted: Input, channel_sets: list[tuple[str, ...]]) -> Iterator
     terms, of_study = [term for term in wanted.terms if term.from_signal], of_anyone(tuple)
     montages = {of_anyone(term.feature.channels): term.store for term in terms}
     if len(montages) > 1 and not wanted.channels:
-        cure = "Give both the same `preprocess.reference`, or name channels that both have in `channels`."
-        yield "inputs", f"{wanted.name} joins {listing(montages.values())}, whose channels differ. {cure}"
+        advice = "Give both the same `preprocess.reference`, or name channels that both have in `channels`."
+        yield "inputs", f"{wanted.name} joins {listing(montages.values())}, whose channels differ. {advice}"
     for name, own in product(wanted.channels or (), montages or [of_study]):
         if known_as(name, own) not in own:
-            cure = suggestion(name, own) if own else "Choose a table's column as NAME/COLUMN."
+            advice = suggestion(name, own) if own else "Choose a table's column as NAME/COLUMN."
             whose = "the study" if own == of_study else f"under its reference, {montages[own]}"
-            yield "channels", f"{whose} has no channel {name!r}. {cure}"
+            yield "channels", f"{whose} has no channel {name!r}. {advice}"
     if wanted.channels and any(term.feature.cleaning.reference == AVERAGE for term in terms):
         log.warning(
             f"Through its average reference, {wanted.name} still draws on the other channels. To learn how few "
@@ -83,8 +83,8 @@ def _of_channels(wanted: Input, channel_sets: list[tuple[str, ...]]) -> Iterator
         )
     for term in terms if wanted.channels else ():
         if term.feature.mixes_channels(term.variable):
-            cure = "Take an input of channels or pairs, or name them in `corpus.channels` in a study of its own."
-            yield "channels", f"{term.store}'s {term.variable} is made from all channels, not just these. {cure}"
+            advice = "Take an input of channels or pairs, or name them in `corpus.channels` in a study of its own."
+            yield "channels", f"{term.store}'s {term.variable} is made from all channels, not just these. {advice}"
         if term.per_pair and not pairs_taken(term, wanted, channel_sets[0]):
             yield "channels", f"{term.store} has no pair among these. Name both channels of a pair."
 

@@ -92,7 +92,7 @@ def _outlook(outlook: pd.DataFrame) -> Iterator[str]:
     for protocol, rows in first.groupby("protocol", sort=False):
         tested = rows[rows.n_tested > 0]
         people[protocol] = rows[rows.n_ranked > 0].person.nunique()
-        # How many seizures each has is in the table, so those who have too few are named together.
+        # How many seizures each has is in the details, so those who have too few are named together.
         reasons = rows.reason.str.replace(
             r"^\d+ usable seizures? of \d+; \w+ needs (\d+)", r"under \1 usable seizures", regex=True
         )

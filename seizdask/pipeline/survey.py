@@ -167,8 +167,8 @@ def _corpus_of(job: Job) -> Corpus:
     """A job that only applies saved models takes their channels and rate, if it must and has named none."""
     corpus, options = scan(job.source, job.corpus), job.corpus
     if corpus.tables.keys() != options.windows.keys():
-        cure = "Set `corpus.format: table`." if is_remote(job.source) else "Load the job again."
-        raise SeizdaskError(f"corpus.source: {job.source} has other tables than the job was loaded with. {cure}")
+        advice = "Set `corpus.format: table`." if is_remote(job.source) else "Load the job again."
+        raise SeizdaskError(f"corpus.source: {job.source} has other tables than the job was loaded with. {advice}")
     needs = [each.needs for each in job.experiments if each.needs]
     if (
         corpus.has_signal

@@ -23,7 +23,7 @@ def test_a_date_says_on_which_day_of_a_long_file(tmp_path, date, start, end, exp
     assert seizures_of(scan(tmp_path)) == [("p/a.edf", *expected)]
 
 
-def test_a_date_that_an_anonymiser_has_moved_is_passed_over_with_a_note(tmp_path):
+def test_a_date_that_an_anonymiser_has_moved_is_ignored_with_a_note(tmp_path):
     write_hollow(tmp_path / "p/a.edf")
     (tmp_path / "seizures.csv").write_text("file,date,onset,offset\na.edf,2019-07-01,10:05:00,10:06:00\n")
     corpus = scan(tmp_path)

@@ -72,3 +72,7 @@ class Format:
 
 def unlabelled(patient: str, why: object) -> Note:
     return Note(patient, f"{why} Until then this patient has no seizures and gets no scores.", failure=True)
+
+
+def bad_line(file: PurePosixPath, line: int, text: str) -> SeizdaskError:
+    return SeizdaskError(f"{file}, line {line}: {text}. Correct it, or download it again.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePosixPath
 
-from seizdask.corpora.formats.base import Format, unlabelled
+from seizdask.corpora.formats.base import Format, bad_line, unlabelled
 from seizdask.corpora.model import SCALP, Note, Recording, Seizure
 from seizdask.corpora.tree import EDF_ENDINGS
 from seizdask.errors import SeizdaskError, counted, listing
@@ -100,37 +100,35 @@ class ChbMit(Format):
         """Start and end lines are paired by order, since their numbers can be wrong."""
         entries: dict[str, _Entry] = {}
         entry = None
-
-        def error(line: int, text: str) -> SeizdaskError:
-            return SeizdaskError(f"{summary}, line {line}: {text}. Correct it, or download it again.")
-
         for number, line in enumerate(read_text(self.tree.root / summary, 1 << 20).split("\n"), 1):
             if not (found := _LINE.fullmatch(" ".join(line.split())[:300])):
                 if re.match(r"\W*seizure\s*\d*\s*(start|end)", line, re.I):
-                    raise error(number, "a seizure's time cannot be read")
+                    raise bad_line(summary, number, "a seizure's time cannot be read")
             elif found["file"]:
                 name = re.split(r"[\\/]", found["value"].strip("\"'").lower())[-1]
                 if name in entries:
-                    raise error(number, f"{name} is listed twice")
+                    raise bad_line(summary, number, f"{name} is listed twice")
                 entry = entries[name] = _Entry(number)
             elif entry is None:
-                raise error(number, "seizures are given before any file name")
+                raise bad_line(summary, number, "seizures are given before any file name")
             else:
                 try:
                     value = Numbers((), ";").read(re.sub(r"\s*s(ec(ond)?s?)?\.?$", "", found["value"], flags=re.I))
                 except ValueError as reason:
-                    raise error(number, str(reason)) from None
+                    raise bad_line(summary, number, str(reason)) from None
                 if found["count"]:
                     entry.count = int(value)
                 else:
                     (entry.onsets if found["onset"] else entry.offsets).append(value)
         if not entries:
-            raise error(1, "it has no line `File Name: …`")
+            raise bad_line(summary, 1, "it has no line `File Name: …`")
         for name, entry in entries.items():
             if len(entry.onsets) != len(entry.offsets) or entry.count not in {None, len(entry.onsets)}:
                 starts = counted(len(entry.onsets), "start")
                 ends = counted(len(entry.offsets), "end")
-                raise error(entry.line, f"{name} is said to hold {entry.count} seizures, but has {starts} and {ends}")
+                raise bad_line(
+                    summary, entry.line, f"{name} is said to hold {entry.count} seizures, but has {starts} and {ends}"
+                )
         return entries
 
     def _check_index(self, with_seizures: set[str], cases: set[str]) -> Iterator[Note]:

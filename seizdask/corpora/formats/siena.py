@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
-from seizdask.corpora.formats.base import Format, unlabelled
+from seizdask.corpora.formats.base import Format, bad_line, unlabelled
 from seizdask.corpora.model import SCALP, Note, Recording, Seizure
 from seizdask.corpora.table_times import seconds_of_day
 from seizdask.corpora.tree import EDF_ENDINGS
@@ -77,10 +77,6 @@ class Siena(Format):
         """A seizure without a file name of its own is in the file named last."""
         entries: list[_Entry] = []
         name, registration = "", list[int]()
-
-        def error(line: int, text: str) -> SeizdaskError:
-            return SeizdaskError(f"{listed}, line {line}: {text}. Correct it, or download it again.")
-
         for number, line in enumerate(read_text(self.tree.root / listed, 1 << 20).split("\n"), 1):
             if not (found := _LINE.fullmatch(" ".join(line.split())[:300])):
                 continue
@@ -90,19 +86,19 @@ class Siena(Format):
             elif found["registration"]:
                 registration = times
             elif not times or max(times) >= DAY_S:
-                raise error(number, f"{found['value']!r} is not a time of day as hh.mm.ss")
+                raise bad_line(listed, number, f"{found['value']!r} is not a time of day as hh.mm.ss")
             elif not name:
-                raise error(number, "a seizure is given before any file name")
+                raise bad_line(listed, number, "a seizure is given before any file name")
             elif found["onset"]:
                 entries.append(_Entry(number, name, registration, times, []))
             elif not entries or entries[-1].offsets:
-                raise error(number, "this end has no start before it")
+                raise bad_line(listed, number, "this end has no start before it")
             else:
                 entries[-1].offsets = times
         if not entries:
-            raise error(1, "it has no line `Seizure start time: …`")
+            raise bad_line(listed, 1, "it has no line `Seizure start time: …`")
         if unended := [entry.line for entry in entries if not entry.offsets]:
-            raise error(unended[0], "this start has no end after it")
+            raise bad_line(listed, unended[0], "this start has no end after it")
         return entries
 
 

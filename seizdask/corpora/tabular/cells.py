@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -29,7 +28,7 @@ MISSING = ("", "-", "--", ".", "?", "na", "n/a", "#n/a", "nan", "<na>", "nat", "
 
 def title_of(written: str) -> tuple[str, float | None]:
     """A column's title in plain words, and the seconds in its unit: `Start_time (min)` is `start time` and 60."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", written).lower())
+    words = text.words_of(written)
     if len(words) > 1 and words[-1] in SECONDS_PER:
         return " ".join(words[:-1]).removesuffix(" in"), SECONDS_PER[words[-1]]
     return " ".join(words), None
@@ -180,10 +179,7 @@ class Cells:
         while part := list(islice(rows, max(1, _CELLS_PER_BATCH // (8 * width)))):
             for number, cells in part:
                 if self.delimiter and any(cells[width:]):
-                    raise self.error(
-                        number,
-                        "it has more cells than the header. Put decimal commas, and text with commas, in quotes.",
-                    )
+                    raise self.error(number, text.TOO_MANY_CELLS)
             padded = (cells[:width] + [""] * (width - len(cells)) for _, cells in part)
             columns = [pa.array(cells, pa.string()) for cells in zip(*padded, strict=True)]
             yield Batch(np.array([number for number, _ in part]), columns)

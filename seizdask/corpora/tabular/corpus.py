@@ -18,7 +18,7 @@ from seizdask.corpora.people import PatientIndex, chosen_patients, people_among
 from seizdask.corpora.seizure_checks import STILL_ON_TIMELINE, merged, with_ends
 from seizdask.corpora.tabular.cells import Cells
 from seizdask.corpora.tabular.finding import TableFiles
-from seizdask.corpora.tabular.moments import CURE, SECONDS, ZONED
+from seizdask.corpora.tabular.moments import SECONDS, TIME_ADVICE, ZONED
 from seizdask.corpora.tabular.placing import Clock, Placed, place
 from seizdask.corpora.tabular.seizures import PatientSeizures
 from seizdask.corpora.tabular.values import ValueTable, patient_codes, read_values
@@ -28,6 +28,7 @@ from seizdask.timeline import DAY_S, Spans
 
 MOST_GAPS = 1_000_000
 RECORDED_COLUMNS = ["patient", "start_s", "duration_s", "time_of_day_s"]
+NO_SEIZURES = Note("", "no seizures are known: there is no seizures.csv with patient, onset and offset.")
 _LATEST_FIRST_ROW_S = 366 * DAY_S  # seconds that begin later count from some epoch, not from the recording's start
 
 
@@ -140,8 +141,8 @@ def _origins(
             if (days := (each.times[-1] - origins[patient]) / DAY_S) > MOST_TIMELINE_DAYS:
                 raise SeizdaskError(
                     f"{table.file.path}, rows {each.numbers[0]} and {each.numbers[-1]}: {patient}'s timeline would "
-                    f"span {days:,.0f} days, and the limit is {MOST_TIMELINE_DAYS:,}. {CURE} Name any other unit "
-                    "in the header, as in `time (ms)`."
+                    f"span {days:,.0f} days, and the limit is {MOST_TIMELINE_DAYS:,}. {TIME_ADVICE} Name any other "
+                    "unit in the header, as in `time (ms)`."
                 )
     return origins
 
@@ -211,7 +212,7 @@ def _seizures(
     notes: list[Note],
 ) -> Iterator[Seizure]:
     if not files.seizures:
-        notes.append(Note("", "no seizures are known: there is no seizures.csv with patient, onset and offset."))
+        notes.append(NO_SEIZURES)
         return
     extents = {
         r.patient: (origins.get(r.patient, 0) + r.recorded.starts[0], origins.get(r.patient, 0) + r.end_s)

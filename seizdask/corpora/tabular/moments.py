@@ -19,7 +19,7 @@ from seizdask.timeline import DAY_S
 
 SECONDS, LOCAL, ZONED = "seconds", "a date and time without a time zone", "a date and time with a time zone"
 ORDERS = ("day/month", "month/day")
-CURE = "Write seconds, or a date and time as 2024-01-31 13:45:00."
+TIME_ADVICE = "Write seconds, or a date and time as 2024-01-31 13:45:00."
 _CLOCK = r"(?P<h>\d\d?)[:.h](?P<m>\d\d)(?:[:.](?P<s>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap]\.?m\.?)?"
 _DAY = r"\d{1,4}[-/.]\s?\d\d?[-/.]\s?\d{1,4}\.?|[\w ,./-]*?[a-z]{3}[\w ,./-]*?"
 _ZONE = r"z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?"
@@ -56,7 +56,7 @@ class Moments:
         impossible = [np.isnan(reading) & ~self.missing for reading in self.readings]
         if not (possible := [i for i, wrong in enumerate(impossible) if not wrong.any()]):
             first, second = sorted(rows[wrong][0] for wrong in impossible)
-            raise cells.error(second, f"its day and month are in another order than in row {first}. {CURE}")
+            raise cells.error(second, f"its day and month are in another order than in row {first}. {TIME_ADVICE}")
         return possible[:1] if np.array_equal(*self.readings, equal_nan=True) else possible
 
     def only_order(self, cells: Cells, rows: np.ndarray) -> int:
@@ -68,7 +68,7 @@ class Moments:
 
     def ambiguous(self, cells: Cells, rows: np.ndarray) -> Exception:
         row = rows[np.abs(self.readings[0] - self.readings[1]) > 0][0]
-        return cells.error(row, f"its date could be {' or '.join(ORDERS)}, and no other row says which. {CURE}")
+        return cells.error(row, f"its date could be {' or '.join(ORDERS)}, and no other row says which. {TIME_ADVICE}")
 
 
 def _mixed(cells: Cells, row: object, kind: str, other: str) -> Exception:
@@ -142,7 +142,7 @@ def _written(cells: Cells, rows: np.ndarray, column: Any, kind: str | None) -> M
     readings = each("day", _days).T * DAY_S + np.where(clock_s <= DAY_S, clock_s, np.nan) - np.nan_to_num(offsets_s)
     if (wrong := present & np.isnan(readings).all(0)).any():
         at = _first_odd(cells, column, wrong) if kind in (None, SECONDS) else int(wrong.argmax())
-        raise cells.error(rows[at], f"{column[at].as_py()!r} is not a time as the table's others are. {CURE}")
+        raise cells.error(rows[at], f"{column[at].as_py()!r} is not a time as the table's others are. {TIME_ADVICE}")
     zoned = ~np.isnan(offsets_s)
     is_zoned = kind == ZONED if kind in (LOCAL, ZONED) else bool(zoned[present.argmax()])
     if (odd := present & (zoned != is_zoned)).any():

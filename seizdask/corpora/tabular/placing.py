@@ -13,7 +13,7 @@ import pandas as pd
 
 from seizdask.corpora.model import Note
 from seizdask.corpora.people import PatientIndex, as_meant
-from seizdask.corpora.tabular.moments import CURE, LOCAL, SECONDS, ZONED
+from seizdask.corpora.tabular.moments import LOCAL, SECONDS, TIME_ADVICE, ZONED
 from seizdask.corpora.tabular.values import TableFile, ValueTable
 from seizdask.errors import SeizdaskError, counted, listing
 from seizdask.timeline import EPSILON_S
@@ -185,7 +185,7 @@ def place(
         if len(kept) and windows[kept[-1]] > MOST_WINDOWS:
             raise SeizdaskError(
                 f"{path}, row {rows.numbers[kept[-1]]}: it lies {windows[kept[-1]]:,} steps of {step_s:g} s into "
-                f"{patient}'s timeline, and the limit is {MOST_WINDOWS:,}. {CURE}"
+                f"{patient}'s timeline, and the limit is {MOST_WINDOWS:,}. {TIME_ADVICE}"
             )
         again = np.flatnonzero(np.diff(windows[kept]) == 0)
         earlier, later = kept[again], kept[again + 1]

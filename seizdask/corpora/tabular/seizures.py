@@ -15,7 +15,7 @@ from seizdask.corpora.people import PATIENT_TITLES, PatientIndex
 from seizdask.corpora.seizure_checks import STILL_ON_TIMELINE
 from seizdask.corpora.seizure_table import AGREEMENT_S, column_meaning
 from seizdask.corpora.tabular.cells import Batch, Cells, title_of, trimmed
-from seizdask.corpora.tabular.moments import CURE, ORDERS, SECONDS, Moments, read_moments
+from seizdask.corpora.tabular.moments import ORDERS, SECONDS, TIME_ADVICE, Moments, read_moments
 from seizdask.corpora.tabular.values import DATE_TITLES, patient_codes
 from seizdask.errors import SeizdaskError, suggestion
 from seizdask.timeline import DAY_S
@@ -63,9 +63,8 @@ class PatientSeizures:
         position, unit_s = self._at["duration"]
         column = batch.columns[position]
         if any(cell.count(":") == 2 for cell in trimmed(column).to_pylist()):  # as 0:01:30
-            return read_moments(self.cells, batch.rows, column, None, pa.array(["1970-01-01"] * len(column))).readings[
-                0
-            ]
+            first_day = pa.array(["1970-01-01"] * len(column))
+            return read_moments(self.cells, batch.rows, column, None, first_day).readings[0]
         moments = read_moments(self.cells, batch.rows, column, unit_s)
         if moments.kind != SECONDS:
             raise self.cells.error(batch.rows[0], "its duration is a date. Give seconds.")
@@ -83,7 +82,7 @@ class PatientSeizures:
         onsets, offsets, durations_s = *(self._moments(batch, n) for n in ("onset", "offset")), self._durations_s(batch)
         has_end = ~np.isnan(durations_s) | (~offsets.missing if offsets else False)
         if (lacking := has_end & (onsets.missing if onsets else True)).any():
-            raise cells.error(rows[lacking][0], f"the onset is missing. {CURE}")
+            raise cells.error(rows[lacking][0], f"the onset is missing. {TIME_ADVICE}")
         if not onsets:
             return
         for moments in filter(None, (onsets, offsets)):

@@ -18,7 +18,7 @@ import pyarrow as pa
 from seizdask.corpora.model import Note
 from seizdask.corpora.people import PATIENT_TITLES, as_meant
 from seizdask.corpora.tabular.cells import Batch, Cells, is_text, title_of, trimmed
-from seizdask.corpora.tabular.moments import CURE, SECONDS, Moments, read_moments
+from seizdask.corpora.tabular.moments import SECONDS, TIME_ADVICE, Moments, read_moments
 from seizdask.corpora.tree import fingerprint
 from seizdask.errors import SeizdaskError, counted, listing
 from seizdask.text import folded
@@ -89,7 +89,7 @@ class _Reader:
             seen[folded(name)] = name
         others = [i for i in range(len(titles)) if i not in (self._patient, self._time, self._day)]
         self.positions = [i for i in others if cells.footer or not _NO_VALUES.fullmatch(titles[i])]
-        self.passed_over = [cells.header[i] for i in others if cells.header[i] and i not in self.positions]
+        self.ignored = [cells.header[i] for i in others if cells.header[i] and i not in self.positions]
 
     @property
     def names(self) -> list[str]:
@@ -103,7 +103,7 @@ class _Reader:
             moments = read_moments(cells, batch.rows, batch.columns[self._time], self._units_s[self._time], days, kind)
             kind = moments.kind
             if moments.missing.any():
-                raise cells.error(batch.rows[moments.missing][0], f"the time is missing. {CURE}")
+                raise cells.error(batch.rows[moments.missing][0], f"the time is missing. {TIME_ADVICE}")
             values, texts = np.empty((len(self.positions), len(codes))), []
             for out, position in zip(values, self.positions, strict=True):
                 texts.append(self._read_into(out, batch.columns[position], cells.header[position]))
@@ -251,7 +251,7 @@ def _read_values(path: Path, known_as: str) -> ValueTable:
         next(iter(spellings[name])): Rows(times[own], when.utc_offsets_s[own], numbers[own], digests[own])
         for name, own in zip(patients, np.split(by_time, np.cumsum(np.bincount(codes))[:-1]), strict=True)
     }
-    file, remarks = _described(TableFile(path, known_as, order, (), frozenset()), columns, reader.passed_over)
+    file, remarks = _described(TableFile(path, known_as, order, (), frozenset()), columns, reader.ignored)
     remarks += [f"{listing(names)} are taken to be one patient." for names in spellings.values() if len(names) > 1]
     notes = [Note(path.name, remark) for remark in remarks]
     return ValueTable(file, when.kind, rows, _commonest_step(list(rows.values())), cells.footer, notes)
@@ -268,13 +268,13 @@ def _refuse_dates_as_numbers(cells: Cells, kind: str, times: np.ndarray, numbers
     some = [f"{time:.15g}" for time in times[:: max(1, len(times) // 200)]]
     compact = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?"
     if kind == SECONDS and len(times) > 31 and all(re.fullmatch(compact, time) for time in some):
-        raise cells.error(numbers[0], f"{some[0]} could be seconds, or a date without its hyphens. {CURE}")
+        raise cells.error(numbers[0], f"{some[0]} could be seconds, or a date without its hyphens. {TIME_ADVICE}")
 
 
-def _described(file: TableFile, columns: list[_Column], passed_over: list[str]) -> tuple[TableFile, list[str]]:
+def _described(file: TableFile, columns: list[_Column], ignored: list[str]) -> tuple[TableFile, list[str]]:
     names, categories, remarks = list[str](), set(), []
-    if passed_over:
-        remarks.append(f"not read, since it could give the answer away: {listing(passed_over)}. To use one, rename it.")
+    if ignored:
+        remarks.append(f"not read, since it could give the answer away: {listing(ignored)}. To use one, rename it.")
     for column in columns:
         if len(column.levels) > MOST_LEVELS:
             remarks.append(f"{column.name} has more than {MOST_LEVELS} different texts, and is not read.")

@@ -41,7 +41,7 @@ def test_folders_can_be_declared_one_person(source):
     assert scan(source, same_person=(("Ben", "anna"),)).person == {"anna": "anna", "ben": "anna"}
 
 
-def test_litter_and_loops_are_passed_over(tmp_path):
+def test_litter_and_loops_are_ignored(tmp_path):
     write_edf(tmp_path / "p" / "A.EDF")
     (tmp_path / "p" / "._A.EDF").write_bytes(b"resource fork")
     (tmp_path / "p" / "loop").symlink_to(tmp_path)
