@@ -44,7 +44,8 @@ def test_a_bundled_job_runs_to_the_end(corpus_in, tmp_path, client, name):
         own["controls"] = CONTROLS[i % 3]  # one is enough to run
         own["published"] = [entry | {"sph": None} for entry in experiment["published"]]
         settings |= {f"experiments.{i}.{key}": value for key, value in own.items()}
-    study = seizdask.run(seizdask.load_job(name, **places, settings=settings), client, progress=False)
+    figures = name in {"baselines", "zhou2018-chbmit"}
+    study = jobs.run(seizdask.load_job(name, **places, settings=settings), client, figures)
     assert study.failures.empty
     assert (study.scores.status == "ok").all()
     if name == "all-features":
