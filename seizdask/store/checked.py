@@ -54,6 +54,17 @@ class CheckedStore(Store):
             raise Damaged(self.path / key)
         return found
 
+    async def get_ranges(self, *arguments: Any, **options: Any) -> AsyncIterator[Any]:
+        """Newer Zarrs read part of a shard with this, and would hide our error in a group."""
+        inherited: Any = super()
+        try:
+            async for batch in inherited.get_ranges(*arguments, **options):
+                yield batch
+        except ExceptionGroup as group:
+            if errors := group.split(FileNotFoundError)[1]:  # Zarr looks for a missing file in the group
+                raise errors.exceptions[0] from errors.exceptions[0].__cause__
+            raise
+
     async def get_partial_values(self, prototype: Any, key_ranges: Any) -> Any:
         return [await self.get(key, prototype, byte_range) for key, byte_range in key_ranges]
 

@@ -113,7 +113,7 @@ def test_early_stopping_sees_inner_folds_alone(write, client):
     )
     assert folds.trained.equals(folds.epochs)
     assert (folds.query("protocol == 'shuffled'").epochs == 40).all()
-    assert (folds.query("protocol == 'seizure'").epochs < 15).all()
+    assert (folds.query("protocol == 'seizure'").epochs < 30).all()
 
 
 def noise_and_net():

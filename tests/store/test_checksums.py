@@ -4,7 +4,9 @@ import pytest
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
+from seizdask.errors import Damaged
 from seizdask.store import sealed
+from seizdask.store.checked import CheckedStore
 from seizdask.store.chunks import are_whole
 
 
@@ -26,6 +28,19 @@ def test_any_flipped_bit_or_cut_in_a_file_of_zarrs_is_found(tmp_path, shards):
     assert [at for at, flipped in flips(data) if is_whole(flipped)] == []
     # A reader asks for runs of whole chunks, so those pass. Zarr then misses the index.
     assert sum(is_whole(data[:size]) for size in range(len(data))) == (3 if shards else 0)
+
+
+@pytest.mark.parametrize("part", [np.s_[:], np.s_[:10], np.r_[0, 50]], ids=["whole", "chunk", "chunks"])
+def test_a_read_of_a_damaged_shard_raises_the_plain_error(tmp_path, part):
+    codecs = [BloscCodec(cname="lz4"), Crc32cCodec()]
+    array = zarr.create_array(tmp_path / "x", shape=(60,), chunks=(20,), shards=(60,), dtype="f4", compressors=codecs)
+    array[:] = values = np.arange(1, 61)
+    checked = zarr.open_array(CheckedStore(tmp_path, frozenset("x")), path="x", mode="r")
+    np.testing.assert_array_equal(checked.oindex[part], values[part])
+    shard = tmp_path / "x" / "c" / "0"
+    shard.write_bytes(dict(flips(shard.read_bytes()))[30])
+    with pytest.raises(Damaged, match="x/c/0 is damaged"):
+        checked.oindex[part]
 
 
 @pytest.mark.parametrize(
