@@ -68,10 +68,13 @@ def _attempt(key: object, work: Work, preflight: Preflight, workspace: Workspace
         # When a worker is lost, Dask runs again the finished tasks whose results it held. Ours are in the study.
         if workspace.force or not work.is_done(workspace.folder):
             work.run(workspace)
+        return
     except Exception as error:
         if _stops_the_run(error):
             raise
-        raise _TaskFailed(key, _failure(error)) from error
+        failure = _failure(error)
+    # Raised out here, it has no cause for Dask to pickle with it. Not every error can be pickled.
+    raise _TaskFailed(key, failure)
 
 
 def _failure(error: BaseException) -> Failure:

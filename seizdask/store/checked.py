@@ -60,10 +60,11 @@ class CheckedStore(Store):
         try:
             async for batch in inherited.get_ranges(*arguments, **options):
                 yield batch
+            return
         except ExceptionGroup as group:
-            if errors := group.split(FileNotFoundError)[1]:  # Zarr looks for a missing file in the group
-                raise errors.exceptions[0] from errors.exceptions[0].__cause__
-            raise
+            if not (errors := group.split(FileNotFoundError)[1]):
+                raise  # Zarr looks for a missing file in the group
+        raise errors.exceptions[0]
 
     async def get_partial_values(self, prototype: Any, key_ranges: Any) -> Any:
         return [await self.get(key, prototype, byte_range) for key, byte_range in key_ranges]

@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import textwrap
 import zipfile
 
 import numpy as np
@@ -191,6 +192,22 @@ def test_boosted_trees_that_point_outside_themselves_are_refused(write, client):
 def test_a_mistake_is_found_before_any_work(write, old, new, message):
     with pytest.raises(seizdask.SeizdaskError, match=message):
         seizdask.plan(write("mylab:Own", code=MINE.replace(old, new)))
+
+
+def test_an_error_that_cannot_be_pickled_fails_only_its_search(write, client):
+    code = MINE + textwrap.dedent(f"""
+        import os, threading
+
+        class Failing(Own):
+            def fit(self, X, y):
+                if os.getpid() != {os.getpid()}:
+                    raise ValueError("it is locked", threading.Lock())
+                return super().fit(X, y)
+    """)
+    failures = jobs.run(write("mylab:Failing", code=code), client).failures
+    assert set(failures.stage) == {"searches"}
+    assert failures.error.str.contains("it is locked").all()
+    assert failures.traceback.str.contains("threading.Lock").all()
 
 
 def test_a_model_that_needs_many_rows_and_large_values_passes_the_trial(write):
