@@ -6,7 +6,7 @@ import signal
 import time
 from typing import Any
 
-from distributed import Client, NannyPlugin
+from distributed import Client, NannyPlugin, Status
 
 _TOPIC = "seizdask-exits"
 _MORE_MEMORY = "Raise cluster.memory."
@@ -20,7 +20,8 @@ class ExitReporter(NannyPlugin):
         restart: Any = getattr(nanny, "_on_worker_exit", None)  # Dask has no public hook for it
 
         async def report(status: int) -> None:
-            nanny.log_event(_TOPIC, {"worker": nanny.worker_address, "status": status})
+            if nanny.status == Status.running:  # one that is closing could not send it, and would log a traceback
+                nanny.log_event(_TOPIC, {"worker": nanny.worker_address, "status": status})
             await restart(status)
 
         if restart:
