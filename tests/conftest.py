@@ -1,11 +1,16 @@
+import gc
 import os
 import shutil
 
+import dask
 import filelock
 import pytest
+from distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
 
 import seizdask
+from seizdask.cluster import worker_setup
+from seizdask.cluster.connect import SLOW_TIMERS
 from tests.support import corpora, jobs
 from tests.support.growing import Growing
 from tests.support.processes import QUIET_CLUSTER
@@ -15,15 +20,15 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+gc.set_threshold(50_000)  # as the command does
 
 
 @pytest.fixture(scope="session")
 def client():
     """A real cluster of one worker process, shared so that each test does not wait for its own."""
-    from distributed import Client, LocalCluster
-
     with (
-        LocalCluster(n_workers=1, host="127.0.0.1", **QUIET_CLUSTER) as cluster,
+        dask.config.set(SLOW_TIMERS),
+        LocalCluster(n_workers=1, host="127.0.0.1", preload=[worker_setup.__name__], **QUIET_CLUSTER) as cluster,
         Client(cluster, set_as_default=False) as connected,
     ):
         yield connected

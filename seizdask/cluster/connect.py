@@ -22,7 +22,15 @@ from seizdask.job.cluster_spec import ClusterSpec
 
 _MEMORY_PER_WORKER = 3 << 29  # 1.5 GiB
 _LIBRARY_LOGS = ("distributed", "tornado", "bokeh", "asyncio", "dask_jobqueue")
-_CONFIG: dict[str, Any] = {
+# Dask's own would take a tenth of a core from a small machine.
+SLOW_TIMERS: dict[str, Any] = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.worker.memory.monitor-interval": "500ms",
+}
+_CONFIG = SLOW_TIMERS | {
     # Tasks keep nothing in Dask's memory, so spilling and pausing would only stall them.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
@@ -31,12 +39,6 @@ _CONFIG: dict[str, Any] = {
     "distributed.scheduler.worker-saturation": 1.0,
     # After two deaths a task is tried again by itself, which tells what in it is to blame.
     "distributed.scheduler.allowed-failures": 1,
-    "distributed.worker.profile.enabled": False,
-    # Dask's timers would take a tenth of a core from a small machine.
-    "distributed.admin.tick.limit": "1h",
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "2s",
-    "distributed.worker.memory.monitor-interval": "500ms",
     "distributed.nanny.pre-spawn-environ.GLIBC_TUNABLES": WORKER_ENVIRONMENT["GLIBC_TUNABLES"],
 }
 

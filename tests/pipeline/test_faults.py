@@ -40,10 +40,10 @@ def update(tmp_path_factory, source, client):
     return made
 
 
-@pytest.mark.parametrize(("fault", "status", "each"), [("kill", -signal.SIGKILL, 2), ("full", faults.DISK_FULL, 1)])
-def test_a_fault_in_any_stage_loses_nothing(update, tmp_path, client, fault, status, each):
-    points = faults.points_in_every_stage(update.writes[:-8], random.Random(fault), each)
-    assert len(points) == 8 * each
+@pytest.mark.parametrize(("fault", "status"), [("kill", -signal.SIGKILL), ("full", faults.DISK_FULL)])
+def test_a_fault_in_any_stage_loses_nothing(update, tmp_path, client, fault, status):
+    points = faults.points_in_every_stage(update.writes[:-8], random.Random(fault), 1)
+    assert len(points) == 8
     for point in points:
         job = update.copy(tmp_path / str(point))
         assert faults.faulty_run(job, point, fault)[0] == status

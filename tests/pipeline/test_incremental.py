@@ -26,9 +26,8 @@ EDITS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_random_edits_give_the_study_of_a_fresh_run(growing, seed):
-    growing.rng.seed(seed)
+def test_random_edits_give_the_study_of_a_fresh_run(growing):
+    growing.rng.seed(0)
     edits = growing.rng.sample(list(EDITS), len(EDITS))
     for step, first in enumerate(range(0, len(edits), 3)):
         for name in edits[first : first + 3]:

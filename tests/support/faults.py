@@ -5,6 +5,7 @@ in its own process, so the kill takes client, scheduler and worker at once.
 """
 
 import errno
+import gc
 import json
 import multiprocessing
 import os
@@ -19,7 +20,7 @@ _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
     [
         *(f"seizdask.{name}" for name in ("pipeline.running", "evaluation.cross_validation", "report.page")),
-        *("scipy.signal", "seizdask.models.forest", "tests.support.jobs"),
+        *("scipy.signal", "seizdask.models.forest", "seizdask.models.search", "distributed", "tests.support.jobs"),
     ]
 )
 _CHANGES = ("os.rename", "os.remove", "os.link", "os.rmdir")
@@ -32,6 +33,7 @@ def _run(job, fatal_write, fault, log, command):
     import seizdask
     from seizdask.pipeline.pruning import prune
 
+    gc.disable()  # a collection would copy all of the server's memory
     loaded, writes = seizdask.load_job(job), []
 
     def watch(event, arguments):
