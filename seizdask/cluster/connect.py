@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import logging
-import socket
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -49,17 +49,24 @@ def connect(spec: ClusterSpec, logs: Path) -> Iterator[Client]:
     with contextlib.ExitStack() as cleanup:
         cleanup.enter_context(dask.config.set(_CONFIG))
         cleanup.enter_context(_quiet_libraries())
-        if spec.kind == "slurm":
-            from seizdask.cluster.slurm import slurm_cluster
-
-            target = cleanup.enter_context(slurm_cluster(spec, dashboard_address(spec), logs))
-        elif spec.kind == "kubernetes":
-            from seizdask.cluster.kubernetes import kubernetes_cluster
-
-            target = cleanup.enter_context(kubernetes_cluster(spec))
-        else:
-            target = spec.address or cleanup.enter_context(_local_cluster(spec))
+        with warnings.catch_warnings():
+            if not spec.dashboard:  # Dask then takes a free port, and the run says which
+                warnings.filterwarnings("ignore", r"Port \d+ is already in use")
+            target = cleanup.enter_context(_cluster(spec, logs))
         yield cleanup.enter_context(_client(target, spec))
+
+
+def _cluster(spec: ClusterSpec, logs: Path) -> contextlib.AbstractContextManager[Any]:
+    dashboard = None if spec.dashboard == "off" else spec.dashboard or "127.0.0.1:8787"
+    if spec.kind == "slurm":
+        from seizdask.cluster.slurm import slurm_cluster
+
+        return slurm_cluster(spec, dashboard, logs)
+    if spec.kind == "kubernetes":
+        from seizdask.cluster.kubernetes import kubernetes_cluster
+
+        return kubernetes_cluster(spec)
+    return contextlib.nullcontext(spec.address) if spec.address else _local_cluster(spec, dashboard)
 
 
 def _client(target: Any, spec: ClusterSpec) -> Client:
@@ -85,21 +92,9 @@ def local_size(spec: ClusterSpec) -> tuple[int, int]:
     return workers, spec.memory_bytes if spec.memory else max(available // workers, _MEMORY_PER_WORKER)
 
 
-def dashboard_address(spec: ClusterSpec) -> str | None:
-    if spec.dashboard:
-        return None if spec.dashboard == "off" else spec.dashboard
-    with socket.socket() as probe:
-        try:
-            probe.bind(("127.0.0.1", 8787))
-        except OSError:
-            return "127.0.0.1:0"
-    return "127.0.0.1:8787"
-
-
 @contextlib.contextmanager
-def _local_cluster(spec: ClusterSpec) -> Iterator[LocalCluster]:
+def _local_cluster(spec: ClusterSpec, dashboard: str | None) -> Iterator[LocalCluster]:
     workers, memory = local_size(spec)
-    dashboard = dashboard_address(spec)
     # By default, a worker that takes 15 s to restart is given up.
     patience = dask.config.set({"distributed.deploy.lost-worker-timeout": f"{spec.wait_s}s"})
     with (
