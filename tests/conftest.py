@@ -1,4 +1,5 @@
 import gc
+import logging
 import os
 import shutil
 
@@ -21,6 +22,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 gc.set_threshold(50_000)  # as the command does
+# pytest adds its handlers to a logger that does not propagate, and a quiet cluster would silence them, caplog's too.
+logging.getLogger("distributed").propagate = logging.getLogger("bokeh").propagate = True
 
 
 @pytest.fixture(scope="session")

@@ -36,10 +36,9 @@ def test_a_bundled_job_runs_to_the_end(corpus_in, tmp_path, client, name):
     places = {"source": corpus_in(layout if layout in FORMAT_NAMES else "chbmit"), "output": tmp_path}
     settings = {}
     for i, experiment in enumerate(seizdask.load_job(name, **places).resolved["experiments"]):
-        inputs = experiment["inputs"]
         own = SMALLER | {
             "grid": GRIDS.get(str(experiment["model"]), experiment["grid"]),
-            "inputs": [n.replace("pac/*", "pac/*ha-beta").replace("spectral/*", "spectral/b*") for n in inputs],
+            "inputs": [n.replace("pac/*", "pac/beta-*") for n in experiment["inputs"]],
         }
         assert experiment["controls"] == CONTROLS or (name, i) == ("first-look", 1)
         own["controls"] = CONTROLS[i % 3]  # one is enough to run
