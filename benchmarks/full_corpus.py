@@ -46,6 +46,7 @@ for start in (2990, 50000, 90000):
 
 def simulate_values(path: Path) -> None:
     study, rng = seizdask.open_study(path), np.random.default_rng(0)
+    stored = set((path / "features").rglob("*"))
     ends = (study.recordings.start_s + study.recordings.duration_s).groupby(study.recordings.patient).max()
     for feature, name in [("pac", "mi"), ("spectral", "peak_frequency"), ("spectral", "median_frequency")]:
         array = zarr.open_array(path / "features" / f"{feature}.zarr" / name, mode="r+")
@@ -54,6 +55,9 @@ def simulate_values(path: Path) -> None:
             drift = cohort.feature_values(rng, starts, array.shape[1])[..., 0].T
             noise = rng.standard_normal((*array.shape[1:-1], len(starts)), np.float32)
             array[row, ..., : len(starts)] = drift.reshape(len(drift), *[1] * (array.ndim - 3), -1) + noise / 3
+    # A shard that lies in a gap belongs to no unit. The next run would remove it, and seem to need less disk.
+    for added in filter(Path.is_file, set((path / "features").rglob("*")) - stored):
+        added.unlink()
 
 
 def main() -> None:
