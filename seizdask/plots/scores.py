@@ -114,7 +114,7 @@ def band_matrix(study: Study, score: str = "auc", *, ax: Place = None, **chosen:
     canvas.colour_bar(image, score_name(score))
     horizons = {condition["sph_min"] for condition in choice.conditions}
     at = f" at SPH {horizons.pop():g} min" if len(horizons) == 1 else ""
-    return canvas.titled(study, f"{score_name(score)} by band{at}, mean of patients; the diagonal is `spectral`")
+    return canvas.titled(study, f"{score_name(score)} by band{at}, mean of patients; the diagonal is spectral")
 
 
 def _draw_matrix(axes: Axes, values: np.ndarray, bands: list[str], lowest: float) -> Any:

@@ -36,6 +36,10 @@ class Glance:
     counts: dict[str, str]  # each figure, by what it is
     bars: dict[str, list[Bar]]  # by what they measure
 
+    @property
+    def has_controls(self) -> bool:
+        return any(bar.kind == "control" for bars in self.bars.values() for bar in bars)
+
 
 def glance(results: ExperimentResults) -> Glance:
     if scored(results.scores).empty:

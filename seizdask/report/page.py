@@ -132,7 +132,8 @@ def _patients_overview(study: Study) -> pd.DataFrame:
 
 def _prose(text: str) -> Markup:
     """What a message has between backticks is code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    escaped = str(escape(text))  # joining the pieces of a Markup would escape the tags too
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escaped))
 
 
 def _title(folder: Path) -> str:

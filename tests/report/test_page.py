@@ -19,6 +19,9 @@ def test_the_page_opens_with_the_answer_and_needs_nothing_else(chromium, study):
     text = page.inner_text("body")
     assert "No verdict on whether it predicts seizures" in page.inner_text(".card")
     assert "of 2 patients beat chance" in text
+    assert page.locator("li code, .answer code").count()
+    assert "<code>" not in text
+    assert ["A control has" in card for card in page.locator(".card").all_inner_texts()] == [True, False]
     for words in (
         "not a medical device",
         "Shuffling windows, which is leaky",
