@@ -7,7 +7,7 @@ import functools
 import itertools
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,17 @@ def use_device(setting: str) -> None:
     """Choose one of `DEVICES` for this process."""
     global _setting
     _setting = setting
+
+
+@contextlib.contextmanager
+def using_device(setting: str) -> Iterator[None]:
+    """Choose one of `DEVICES` for the length of a block."""
+    before = _setting
+    use_device(setting)
+    try:
+        yield
+    finally:
+        use_device(before)
 
 
 def device_type(setting: str) -> str:
@@ -83,7 +94,7 @@ def _own_gpu() -> int:
     import torch
 
     n_gpus = torch.cuda.device_count()
-    if n_gpus == 1:
+    if n_gpus <= 1:
         return 0
     # A GPU's number depends on which ones a process may see. Its UUID does not.
     gpu_ids = [str(torch.cuda.get_device_properties(number).uuid) for number in range(n_gpus)]

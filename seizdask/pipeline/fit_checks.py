@@ -24,6 +24,7 @@ from seizdask.evaluation.settings import Experiment, Input, Training
 from seizdask.features.preprocess.reference import AVERAGE
 from seizdask.job.load import Job
 from seizdask.job.look_ahead import look_ahead_warnings
+from seizdask.models.device import using_device
 from seizdask.models.model import Model
 from seizdask.scoring.labels import CLASSES
 
@@ -43,13 +44,16 @@ class _Space(NamedTuple):
 
 def check_experiments(job: Job, corpus: Corpus, recordings: pd.DataFrame) -> None:
     """Refuse the job at the first problem with an experiment, and warn of lesser ones."""
+    # This machine may lack the GPU that the workers have.
+    trial_device = "cpu" if job.cluster.device == "cpu" else "auto"
     for position, experiment in enumerate(job.experiments):
         problems = chain(
             _input_problems(experiment, corpus, recordings),
             _split_problems(experiment, corpus, recordings, job.corpus.clock),
             _model_problems(experiment, corpus),
         )
-        problem = next(problems, None)
+        with using_device(trial_device):
+            problem = next(problems, None)
         if problem:
             keys = problem.key.split(".")
             raise job.document.error(("experiments", position, *keys), problem.text)

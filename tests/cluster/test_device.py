@@ -1,4 +1,4 @@
-"""`cluster.device`. No test has a GPU: PyTorch is only told that there is one."""
+"""`cluster.device`. PyTorch is only told that there is a GPU. `test_cuda.py` needs a real one."""
 
 import contextlib
 import subprocess
@@ -13,13 +13,23 @@ from seizdask.job.cluster_spec import ClusterSpec
 from seizdask.models.device import device_type, torch_device
 from seizdask.store.folder import StudyFolder
 from seizdask.store.lock import holding
-from tests.support import needs
+from tests.support import jobs, needs
 
 CLAIM = """
 import pathlib, sys
 from seizdask.models.device import claim_gpu
 print(claim_gpu(sys.argv[2:], pathlib.Path(sys.argv[1])), flush=True)
 sys.stdin.read()
+"""
+TELLS_ITS_DEVICE = """
+from torch import nn
+
+class net(nn.Linear):
+    def __init__(self, input_shape, n_classes):
+        super().__init__(1, n_classes)
+
+    def forward(self, x):
+        raise ValueError(f"It ran on {x.device.type}")
 """
 
 
@@ -59,6 +69,19 @@ def test_the_setting_reaches_the_workers_and_one_that_they_lack_is_refused(torch
         assert list(client.run(torch_device).values()) == [torch.device("cpu")]
     finally:
         start("auto")
+
+
+@pytest.mark.parametrize(("device", "has_cuda"), [("cpu", True), ("cuda", False), ("mps", False)])
+def test_the_trial_of_a_network_uses_no_gpu_that_is_unwanted_or_absent(
+    torch, monkeypatch, tmp_path, source, device, has_cuda
+):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: has_cuda)
+    job = jobs.write_job(
+        tmp_path, source, {"model": "mylab:net", "grid": {}}, cluster={"device": device}
+    )
+    (tmp_path / "mylab.py").write_text(TELLS_ITS_DEVICE)
+    with pytest.raises(seizdask.SeizdaskError, match=r"in a trial on noise.*It ran on cpu"):
+        seizdask.plan(job)
 
 
 def test_each_worker_takes_its_own_gpu_and_a_dead_one_frees_it(tmp_path):

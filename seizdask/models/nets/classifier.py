@@ -19,6 +19,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from seizdask.errors import SeizdaskError
 from seizdask.models.device import torch_device
 from seizdask.models.nets import scaler
+from seizdask.models.nets.torch_state import advice_on_memory, repeatable, seeded
 from seizdask.models.spool import batches_of, gather
 
 _SEEDING = threading.RLock()
@@ -174,18 +175,14 @@ class Network(ClassifierMixin, BaseEstimator):
 
         PyTorch has one random generator for all threads, so those that need it take turns.
         """
-        import torch
-
         device = torch_device()
-        gpus = [device.index] if device.type == "cuda" else []
-        with contextlib.ExitStack() as turn:
+        with contextlib.ExitStack() as turn, advice_on_memory():
             turn.enter_context(_SEEDING)
-            turn.enter_context(torch.random.fork_rng(gpus))
-            torch.manual_seed(self.random_state or 0)
+            turn.enter_context(seeded(device, self.random_state or 0))
             module = self._module().to(device).eval()
             if not self._draws_random_numbers:
                 turn.close()
-            with _repeatable(device):
+            with repeatable(device):
                 yield module, device
 
     def _prepared(self, batch: np.ndarray) -> np.ndarray:
@@ -248,23 +245,3 @@ class Network(ClassifierMixin, BaseEstimator):
         two_examples = (2, 1) if self._is_sequence else (2,)
         self.predict_proba(np.ones((*two_examples, *self.input_shape_), np.float32))
         return self
-
-
-@contextlib.contextmanager
-def _repeatable(device: Any) -> Iterator[None]:
-    """Make cuDNN choose deterministic algorithms, on a device that uses it.
-
-    `cudnn.flags` would do that, but raises once a plug-in has set `cudnn.conv.fp32_precision`.
-    """
-    if device.type != "cuda":
-        yield
-        return
-    from torch.backends import cudnn
-
-    before = cudnn.deterministic, cudnn.benchmark
-    cudnn.deterministic = True
-    cudnn.benchmark = False
-    try:
-        yield
-    finally:
-        cudnn.deterministic, cudnn.benchmark = before
