@@ -3,6 +3,7 @@
     python -m benchmarks.whole_job CHBMIT
 
 All of CHB-MIT needs 35 GB beside the source. If the disk is short, give it some patients at a time.
+A verdict needs five of them.
 """
 
 import yaml
@@ -25,7 +26,13 @@ def main() -> None:
         show("the study, GB", size_gb(study.path))
         show("the report, MB", (study.path / "report.html").stat().st_size / 1e6)
         show("rows of scores.csv", study.scores.status.value_counts().to_dict())
-        show("verdicts", study.table("cohort").verdict.value_counts().to_dict())
+        cohort = study.table("cohort")
+        show("verdicts", cohort.verdict.value_counts().to_dict())
+        for row in cohort[cohort.verdict == "yes"].itertuples():
+            show(
+                f"  yes for {row.input} in {row.experiment}, at SPH {row.sph_min:g} min",
+                f"{row.n_people} people, corrected p {row.p_cohort_adjusted:.3f}",
+            )
 
 
 if __name__ == "__main__":
