@@ -9,7 +9,6 @@ twenty.
 from benchmarks.measure import argument, run_against_plan, scratch, show, write_job
 from seizdask.corpora.layouts.chbmit import CHANNELS
 from tests.support.corpora import starting
-from tests.support.edf import header
 
 HOURS = 160
 EEGNET = """
@@ -31,9 +30,10 @@ def main() -> None:
         (folder / "corpus" / "long").mkdir(parents=True)
         for hour in range(HOURS):
             content = files[hour % len(files)].read_bytes()
-            dated = header([], 1, 1, **starting(60 * hour))
+            start = starting(60 * hour)
+            date_and_time = (start["date"] + start["time"]).encode()
             (folder / "corpus" / "long" / f"{hour}.edf").write_bytes(
-                content[:168] + dated[168:184] + content[184:]
+                content[:168] + date_and_time + content[184:]
             )
         rows = [f"long/{hour}.edf,3000,3060\n" for hour in range(10, HOURS, 32)]
         (folder / "corpus" / "seizures.csv").write_text("".join(["file,onset,offset\n", *rows]))
