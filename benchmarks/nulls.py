@@ -48,9 +48,9 @@ def shares(cohorts: list[list[Ranks]]) -> Row:
     }
 
 
-def resampled(pool: list[Ranks], rng: Rng) -> list[list[Ranks]]:
+def resampled(pool: list[Ranks], rng: Rng, n_people: int = PEOPLE) -> list[list[Ranks]]:
     """Draw cohorts from a pool of independent people, which costs far less than new people."""
-    draws = (rng.choice(len(pool), PEOPLE, replace=False) for _ in range(RESAMPLED_COHORTS))
+    draws = (rng.choice(len(pool), n_people, replace=False) for _ in range(RESAMPLED_COHORTS))
     return [[pool[i] for i in draw] for draw in draws]
 
 
@@ -66,6 +66,19 @@ def scores(scale: float, rng: Rng) -> Iterator[Row]:
             pool = [nulls.ranks_of(person, SCORES[score](person, rng)) for person in people]
             row = {"setting": name, "seizures": process, "score": score}
             yield row | shares(resampled(pool, rng))
+
+
+def small(scale: float, rng: Rng) -> Iterator[Row]:
+    """Cohorts near the least size, whose scores are the hazard with noise and drift."""
+    for process in ("Poisson", "clustered", "daily"):
+        n_people = _pool_size(FOUR_DAYS, scale)
+        people = [Person.draw(rng, FOUR_DAYS, process) for _ in range(n_people)]
+        score = SCORES["the true hazard, with noise"]
+        everyone = [nulls.ranks_of(person, score(person, rng)) for person in people]
+        # One person without a ranked seizure would leave a cohort of five without a verdict.
+        pool = [ranks for ranks in everyone if np.isfinite(ranks["past_rank"]).any()]
+        for size in (5, 6, 7, 10):
+            yield {"seizures": process, "people": size} | shares(resampled(pool, rng, size))
 
 
 def adjusted(scale: float, rng: Rng) -> Iterator[Row]:
@@ -215,6 +228,7 @@ def alone(scale: float, rng: Rng) -> Iterator[Row]:
 
 PARTS = {
     "scores": scores,
+    "small": small,
     "adjusted": adjusted,
     "giveaways": giveaways,
     "fitted": fitted,
