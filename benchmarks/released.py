@@ -5,8 +5,6 @@
 Each version has one worker, and the two run side by side, so that they meet the same machine.
 """
 
-import resource
-import subprocess
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -151,24 +149,6 @@ def report(patient: Path, folder: Path, environments: Environments) -> None:
     both("the report of 20 experiments", folder, environments, **keys, remarks=["Once more."])
 
 
-def _demo_s(folder: Path, env: dict[str, str]) -> float:
-    fresh = env | {"NUMBA_CACHE_DIR": str(folder.with_suffix(".kernels"))}
-    command = [sys.executable, "-m", "seizdask", "demo", str(folder), "--set", "cluster.workers=1"]
-    subprocess.run(command, env=fresh, check=True, capture_output=True)
-    return float(np.sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]))
-
-
-def demo(patient: Path, folder: Path, environments: Environments) -> None:
-    with ProcessPoolExecutor(2) as pool:
-        released_s, now_s = pool.map(
-            _demo_s, [folder / name for name in environments], environments.values()
-        )
-    show(
-        "the demo, with compiling",
-        f"{now_s:.0f} CPU s, {released_s / now_s:.2f}× the released {released_s:.0f}",
-    )
-
-
 def _compile(patient: Path, folder: Path, environments: Environments) -> None:
     quick = {"task": "detection", "protocols": ["shuffled"], "folds": 2, "save_models": False}
     experiments = [quick | {"inputs": ["power"]}, quick | {"model": "cnn", "grid": {"epochs": 1}}]
@@ -181,16 +161,14 @@ def _compile(patient: Path, folder: Path, environments: Environments) -> None:
 
 
 PARTS: dict[str, Callable[[Path, Path, Environments], None]] = {
-    f.__name__: f for f in (small, features, jiang, zhou, report, demo)
+    f.__name__: f for f in (small, features, jiang, zhou, report)
 }
 
 
 def main() -> None:
     if len(sys.argv) < 2 or not Path(sys.argv[1]).is_dir() or not set(sys.argv[2:]) <= set(PARTS):
         sys.exit(f"{__doc__}\nThe parts are {', '.join(PARTS)}.")
-    parts = [PARTS[name] for name in sys.argv[2:] or PARTS]
-    if parts != [demo]:  # which is timed with its compiling
-        parts.insert(0, _compile)
+    parts = [_compile] + [PARTS[name] for name in sys.argv[2:] or PARTS]
     with versions() as environments:
         for part in parts:
             with scratch() as folder:
